@@ -10,7 +10,7 @@ from bms.core.thermometry import STEP_C, Thermometer
 from bms.core.timing import SQUEEZE_MASKS, least_squeeze_shift_mv, scan_timing
 from bms.firmware.c_text import defines, literal, public_constants
 from bms.pack import Pack
-from bms.supervisor import scanner
+from bms.supervisor import squeeze, upkeep
 from bq76pl455 import addressing, chain, channels, conversions, frames, wire
 from bq76pl455 import registers as reg
 from bq76pl455.bits import lowest_bits, mask_of
@@ -174,7 +174,7 @@ def _numbers(pack: Pack) -> dict[str, int]:
 
     zero_v, c_per_v = conversions.ANALOG_DIE
     return {
-        **public_constants([scanner, addressing, wire]),
+        **public_constants([squeeze, upkeep, addressing, wire]),
         **{f"REG_{register.name}": register.address for register in _REGISTERS},
         **{f"WORD_{name}": slots.index(slot) for name, slot in words.items()},
         "WORD_AUX0": slots.index(channels.AUX_SLOTS[0]) if pack.temperatures.inputs else 0,

@@ -10,7 +10,7 @@ from bms.core.states import State
 from bms.pack import Pack
 from bms.snapshot import Snapshot
 from bms.supervisor.pauses import Pause, PauseCause
-from bms.supervisor.scanner import Scan
+from bms.supervisor.readings import Scan
 from bms.supervisor.state_writer import StateFileWriter
 from bms.supervisor.supervisor import Supervisor, Wiring
 from bms.supervisor.watched_link import WatchedLink

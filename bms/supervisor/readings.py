@@ -7,6 +7,8 @@ from bms.core.thermometry import Thermometer
 from bms.pack import Pack
 from bq76pl455 import channels, conversions
 
+Scan = list[MonitorReading | None]  # by address
+
 _UV_PER_WORD = 1e6 / conversions.WORDS_PER_VOLT
 _MICROVOLTS = [int(word * _UV_PER_WORD + 0.5) for word in range(conversions.FULL_SCALE + 1)]
 

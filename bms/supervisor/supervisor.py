@@ -19,7 +19,8 @@ from bms.pack import Pack
 from bms.snapshot import Snapshot
 from bms.snapshot.pack_info import pack_info
 from bms.supervisor.circuit_watch import CircuitWatch
-from bms.supervisor.scanner import Scan, Scanner
+from bms.supervisor.readings import Scan
+from bms.supervisor.scanner import Scanner
 from bms.supervisor.snapshots import snapshot_of
 from bms.supervisor.soc_tracker import SocTracker
 from bms.supervisor.state_writer import StateFileWriter

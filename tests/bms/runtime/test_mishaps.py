@@ -56,7 +56,7 @@ def test_a_monitors_reset_is_ridden_through_behind_usb_at_any_phase(sensor):
 
 def test_setting_the_monitors_up_again_does_not_lengthen_the_dead_man():
     rig = Rig(BENCH).standby()
-    rig.controller.scanner._set_up_again()
+    rig.controller.scanner._upkeep.set_up_again()
     died_s = rig.world.link.now()
     rig.world.advance_to(died_s + 1)
     assert (rig.world.shutdown_opened_s - died_s) * 1000 <= deadline_budget(BENCH)[-1].total_ms + 1
@@ -130,8 +130,9 @@ def test_a_scan_that_overruns_still_lets_the_filters_recover_from_the_squeeze():
     released_s = [0]
     scanner = rig.controller.scanner
     sample = scanner.chain.sample
-    check_taps = scanner._check_taps
-    scanner._check_taps = lambda *a: (check_taps(*a), released_s.append(rig.world.link.now()))
+    squeeze = scanner._squeeze
+    check_taps = squeeze.check_taps
+    squeeze.check_taps = lambda *a: (check_taps(*a), released_s.append(rig.world.link.now()))
     scanner.chain.sample = lambda: gaps_s.append(rig.world.link.now() - released_s[-1]) or sample()
     rig.run(ms=1000)
     assert min(gaps_s) == pytest.approx(5 * 2 * 1000 * 1e-6)

@@ -146,7 +146,7 @@ def test_a_self_test_spoilt_by_a_stall_is_tried_again(start_s):
 
 
 def test_a_monitor_that_really_fails_its_self_test_is_not_retried_for_ever(monkeypatch):
-    monkeypatch.setattr("bms.supervisor.scanner.self_test", lambda chain: [[], ["converter"]])
+    monkeypatch.setattr("bms.supervisor.upkeep.self_test", lambda chain: [[], ["converter"]])
     laptop = Laptop(PACK)
     laptop.link.stalls = [(at / 2, 0.06) for at in range(40)]
     assert laptop.start().run_until(lambda: laptop.faults, most_s=10)
