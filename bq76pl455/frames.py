@@ -128,7 +128,7 @@ def check_frame(frame: bytes, *, check_crc: bool = True) -> None:
 def encode_response(data: bytes) -> bytes:
     if not 1 <= len(data) <= MAX_RESPONSE_DATA:
         raise FrameError(f"a response carries 1 to {MAX_RESPONSE_DATA} bytes, not {len(data)}")
-    return with_crc(bytes([len(data) - 1]) + data)
+    return with_crc((len(data) - 1).to_bytes() + data)
 
 
 def decode_response(frame: bytes) -> bytes:

@@ -3,6 +3,7 @@
 import struct
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 SPACE = 256
 
@@ -20,7 +21,7 @@ class Register:
     summed: bool  # covered by the user checksum
     fields: Mapping[str, tuple[int, int]]  # lowest bit and width
 
-    @property
+    @cached_property
     def span(self) -> slice:
         return slice(self.address, self.address + self.size)
 
@@ -49,14 +50,14 @@ class Register:
 
     def value_in(self, image: bytes | bytearray) -> int:
         """This register's value in an image of the whole register space."""
-        return int.from_bytes(image[self.address : self.address + self.size])
+        return int.from_bytes(image[self.span])
 
     def fields_in(self, image: bytes | bytearray) -> dict[str, int]:
         return self.unpack(self.value_in(image))
 
     def store(self, image: bytearray, value: int) -> None:
         """Put a value in this register's place in an image."""
-        image[self.address : self.address + self.size] = value.to_bytes(self.size)
+        image[self.span] = value.to_bytes(self.size)
 
 
 REGISTERS: dict[str, Register] = {}
@@ -225,6 +226,11 @@ _SUMMED = _summed_bytes()
 
 def checksum(image: bytes | bytearray) -> int:
     """What CSUM_RSLT reads: the sum of the covered bytes, taken as big-endian 32-bit words."""
+    return _checksum(bytes(image))
+
+
+@lru_cache(maxsize=256)
+def _checksum(image: bytes) -> int:
     covered = (int.from_bytes(image) & _SUMMED).to_bytes(SPACE)
     words: tuple[int, ...] = struct.unpack(f">{SPACE // 4}I", covered)
     return sum(words) & 0xFFFF_FFFF

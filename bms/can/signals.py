@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import accumulate
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import crcmod
 
@@ -49,7 +49,8 @@ class Signal:
         return 0 if self.round_down else self.step // 2
 
 
-class _Field(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class _Field:
     """What packing needs of a signal, worked out once because it runs for every frame."""
 
     start: int
@@ -95,23 +96,12 @@ class Message:
 
     def pack(self, values: Iterable[int | None], counter: int = 0) -> bytes:
         """The frame's data, from one integer for each signal, in order."""
-        word = 0
-        for value, field in zip(values, self._layout, strict=True):
-            start, all_ones, highest, step, shift = field
-            if value is None:
-                raw = all_ones
-            else:
-                raw = (value + shift) // step
-                if raw < 0:
-                    raw = 0
-                elif raw > highest:
-                    raw = highest
-            word |= raw << start
+        word = _packed(self, tuple(values))
         if not self.protected:
             return word.to_bytes(FRAME_BYTES, "little")
         word |= (counter % COUNTER_VALUES) << COUNTER_SHIFT
         body = word.to_bytes(FRAME_BYTES - 1, "little")
-        return body + bytes([self._checksum(body)])
+        return body + self._checksum(body).to_bytes()
 
     def is_valid(self, data: bytes) -> bool:
         """Whether the data has the right length and, where there is one, the right checksum."""
@@ -134,7 +124,24 @@ class Message:
         return bits
 
     def _checksum(self, data: bytes) -> int:
-        return int(crc8(bytes([self.offset]) + data[:7]))
+        return int(crc8(self.offset.to_bytes() + data[:7]))
+
+
+@lru_cache(maxsize=256)  # many frames say the same from one scan to the next
+def _packed(message: Message, values: tuple[int | None, ...]) -> int:
+    """The signals of one frame, as an integer."""
+    word = 0
+    for value, field in zip(values, message._layout, strict=True):
+        if value is None:
+            raw = field.all_ones
+        else:
+            raw = (value + field.shift) // field.step
+            if raw < 0:
+                raw = 0
+            elif raw > field.highest:
+                raw = field.highest
+        word |= raw << field.start
+    return word
 
 
 def counter_of(data: bytes) -> int:

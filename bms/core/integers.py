@@ -13,7 +13,8 @@ def elapsed_ms(now_ms: int, then_ms: int) -> int:
 
 def older_ms(age_ms: int, step_ms: int) -> int:
     """Adds `step_ms` to an age. The age stops growing at `LONG_AGO_MS` instead of wrapping."""
-    return min(age_ms + step_ms, LONG_AGO_MS)
+    age_ms += step_ms
+    return age_ms if age_ms < LONG_AGO_MS else LONG_AGO_MS
 
 
 def divide(numerator: int, denominator: int) -> int:
@@ -22,7 +23,11 @@ def divide(numerator: int, denominator: int) -> int:
 
 
 def clamp(value: int, lowest: int, highest: int) -> int:
-    return min(max(value, lowest), highest)
+    """The nearest value within the bounds. If they cross, `highest` counts."""
+    # Several times faster than `min` and `max`, and every scan needs it many times.
+    if value < lowest:
+        value = lowest
+    return highest if value > highest else value
 
 
 def typical(values: Sequence[int]) -> int:

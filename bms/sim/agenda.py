@@ -11,16 +11,14 @@ class Agenda:
 
     def __init__(self, pass_time: Callable[[float], None]) -> None:
         self.now_s = 0.0
+        self.next_s = math.inf  # when the first action is due
         self._pass_time = pass_time
         self._events: list[tuple[float, int, Callable[[], None]]] = [(math.inf, 0, lambda: None)]
         self._order = itertools.count(1)
 
-    @property
-    def next_s(self) -> float:
-        return self._events[0][0]
-
     def at(self, time_s: float, action: Callable[[], None]) -> None:
         heapq.heappush(self._events, (time_s, next(self._order), action))
+        self.next_s = self._events[0][0]
 
     def every(self, period_s: float, action: Callable[[], None], first_s: float = 0) -> None:
         def repeat() -> None:
@@ -31,6 +29,7 @@ class Agenda:
 
     def run_next(self) -> None:
         time_s, _, action = heapq.heappop(self._events)
+        self.next_s = self._events[0][0]
         self.move_to(time_s)
         action()
 

@@ -90,10 +90,7 @@ class Harness:
         bleed_a = None
         board_w = np.zeros(len(self.switches))
         if self._bled_s:
-            duty = np.zeros(self._fitted.shape)
-            for (position, mask), bled_s in self._bled_s.items():
-                duty[position] += _bits((mask,))[0] * (bled_s / seconds)
-            self._bled_s.clear()
+            duty = self._take_duty(seconds)
             cells_v = self._by_monitor(self._cells.volts(0))
             board_a = cells_v * duty / self._pack.balancing.resistor_ohm
             bleed_a = board_a[self._fitted]
@@ -129,6 +126,15 @@ class Harness:
         levels[:, 15::-1] = inputs_v
         self._put_sensors(levels, gpio)
         return levels
+
+    def _take_duty(self, seconds: float) -> Array:
+        """Returns the share of these seconds in which each input bled, and starts counting anew."""
+        positions, masks = zip(*self._bled_s, strict=True)
+        shares = np.array(list(self._bled_s.values())) / seconds
+        self._bled_s.clear()
+        duty = np.zeros(self._fitted.shape)
+        np.add.at(duty, list(positions), _bits(masks) * shares[:, None])
+        return duty
 
     def _by_monitor(self, by_cell: Array) -> Array:
         grid = np.zeros(self._fitted.shape)

@@ -39,11 +39,15 @@ _OFFSET_SPREAD_V = 2e-4
 class _PacedModel(ChainModel):
     """The chain model, which brings the rest of the world up to each time that it reaches."""
 
+    agenda: Agenda
     catch_up: Callable[[float], None]
 
     def advance(self, now_s: float) -> None:
-        self.catch_up(now_s)
-        super().advance(now_s)
+        # This runs twice for every frame, and mostly nothing is due.
+        if self.agenda.next_s <= now_s:
+            self.catch_up(now_s)
+        if self._due_s <= now_s:
+            super().advance(now_s)
 
 
 class World:
@@ -81,6 +85,7 @@ class World:
         self.current_sensor = devices.CurrentSensor(pack, self._random)
         self.forced_current: tuple[float, float] | None = None  # and its RMS noise
         self.model = _PacedModel(self, seed)
+        self.model.agenda = self.agenda
         self.model.catch_up = self._run_agenda
         self.link = VirtualLink(self.model)
         converters = self.model.converters
@@ -262,9 +267,10 @@ class World:
     def _catch_up(self) -> None:
         """Brings every part up to the controller's time."""
         if not self._in_agenda:
-            self.model.advance(self.now_s)
-            self._run_agenda(self.now_s)  # for what the chips' own timers have just caused
-            self.agenda.move_to(self.now_s)
+            now_s = self.link.time_s
+            self.model.advance(now_s)
+            self._run_agenda(now_s)  # for what the chips' own timers have just caused
+            self.agenda.move_to(now_s)
 
     def _run_agenda(self, until_s: float) -> None:
         while self.agenda.next_s <= until_s and not self._in_agenda:

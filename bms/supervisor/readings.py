@@ -1,6 +1,9 @@
 """From a monitor's result words to the core's integers."""
 
-from functools import lru_cache
+from collections.abc import Callable
+from functools import cache, lru_cache
+
+import numpy as np
 
 from bms.core.signals import MonitorReading
 from bms.core.thermometry import Thermometer
@@ -10,12 +13,19 @@ from bq76pl455 import channels, conversions
 Scan = list[MonitorReading | None]  # by address
 
 _UV_PER_WORD = 1e6 / conversions.WORDS_PER_VOLT
-_MICROVOLTS = [int(word * _UV_PER_WORD + 0.5) for word in range(conversions.FULL_SCALE + 1)]
+_WORDS = np.arange(conversions.FULL_SCALE + 1)
+_MICROVOLTS: list[int] = (_WORDS * _UV_PER_WORD + 0.5).astype(int).tolist()
 
 
 @lru_cache(maxsize=8)
-def _tenths_by_word(thermometer: Thermometer) -> list[int]:
-    return thermometer.read_dc(range(conversions.FULL_SCALE + 1))
+def _tenths_by_word(thermometer: Thermometer) -> Callable[[int], int]:
+    """The thermometer as a function that works out each word's temperature only once."""
+    return cache(lambda word: thermometer.read_dc([word])[0])
+
+
+@cache
+def _die_dc(word: int) -> int:
+    return round(conversions.analog_die_celsius(word) * 10)
 
 
 class SampleDecoder:
@@ -23,30 +33,33 @@ class SampleDecoder:
 
     def __init__(self, pack: Pack, selected: int) -> None:
         self._tenths = _tenths_by_word(Thermometer.of(pack.temperatures))
-        self._inputs = pack.temperatures.inputs
-        self._current_inputs = tuple(pack.current.aux_inputs.values())
-        self._index = {slot: index for index, slot in enumerate(channels.slots_of(selected))}
+        index_of = channels.slots_of(selected).index
+        # Cells and AUX inputs both come highest first.
+        self._cells_end = index_of(channels.CELL_SLOTS[0]) + 1
+        inputs = pack.temperatures.inputs
+        aux_end = index_of(channels.AUX_SLOTS[0]) + 1 if inputs else 0
+        self._sensors = slice(aux_end - inputs, aux_end)
+        self._health = slice(index_of(channels.ANALOG_DIE), None)
+        current_inputs = pack.current.aux_inputs.values() if pack.current.on_aux else ()
+        self._current_indices = [index_of(channels.AUX_SLOTS[aux]) for aux in current_inputs]
 
     def reading(self, words: tuple[int, ...], cell_inputs: tuple[int, ...]) -> MonitorReading:
         """The reading of a monitor whose cells are on these inputs, which count from 1."""
-        # Cells and AUX inputs both come highest first.
-        cells_end = self._index[channels.CELL_SLOTS[0]] + 1
-        aux_end = self._index[channels.AUX_SLOTS[0]] + 1 if self._inputs else 0
-        aux_words = words[aux_end - self._inputs : aux_end][::-1] if cell_inputs else ()
-        die, logic_supply, reference, ground, module = words[self._index[channels.ANALOG_DIE] :]
+        cells_end = self._cells_end
+        aux_words = words[self._sensors][::-1] if cell_inputs else ()
+        die, logic_supply, reference, ground, module = words[self._health]
         return MonitorReading(
             cells_uv=[_MICROVOLTS[words[cells_end - number]] for number in cell_inputs],
-            temperatures_dc=[self._tenths[word] for word in aux_words],
-            die_dc=round(conversions.analog_die_celsius(die) * 10),
+            temperatures_dc=list(map(self._tenths, aux_words)),
+            die_dc=_die_dc(die),
             module_mv=_MICROVOLTS[module] * conversions.MODULE_DIVIDER // 1000,
-            reference_mv=millivolts(max(reference - ground, 0)),
+            reference_mv=millivolts(reference - ground) if reference > ground else 0,
             logic_supply_mv=millivolts(logic_supply),
         )
 
     def current_inputs_uv(self, words: tuple[int, ...]) -> list[int]:
         """The voltage on each AUX input that the current sensor takes."""
-        slots = (channels.AUX_SLOTS[aux] for aux in self._current_inputs)
-        return [_MICROVOLTS[words[self._index[slot]]] for slot in slots]
+        return [_MICROVOLTS[words[index]] for index in self._current_indices]
 
 
 def millivolts(word: int) -> int:

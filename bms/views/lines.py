@@ -96,6 +96,8 @@ def status_line(snapshot: Snapshot) -> str:
 
 def located_warnings(snapshot: Snapshot) -> list[str]:
     """The warnings, of which those about a limit now name the cell or sensor that is nearest."""
+    if not snapshot.warnings:
+        return []
     info = snapshot.info
     places = {}
     for noun, found, low_and_high in (

@@ -24,8 +24,13 @@ def extremes(
     values: Sequence[float | None], first: int = 1
 ) -> tuple[tuple[float, int], tuple[float, int]] | None:
     """The lowest and highest known value, each with its number, counted from `first`."""
-    known = [(value, number) for number, value in enumerate(values, first) if value is not None]
-    return (min(known), max(known)) if known else None
+    known = [value for value in values if value is not None]
+    if not known:
+        return None
+    lowest = min(known)
+    highest = max(known)
+    last = first + len(values) - 1
+    return (lowest, first + values.index(lowest)), (highest, last - values[::-1].index(highest))
 
 
 def csv_text(text: str) -> str:

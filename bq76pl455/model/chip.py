@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from typing import Protocol
 
 from bq76pl455 import registers as reg
 from bq76pl455.config import GPIO_PINS
@@ -24,7 +25,14 @@ _WRITABLE = frozenset(
     if register.access in ("rw", "w") and register is not reg.ADDR
 )
 _CLEARABLE_STATUS = bit.STACK_FAULT_DET | bit.COMM_CLEAR | bit.COMM_RESET | bit.SYS_INIT
+
+# What several frames of every scan need, worked out once.
 _CBENBL = reg.CBENBL.address
+_COMCONFIG = reg.COMCONFIG.address
+_GPIO_DIR = reg.GPIO_DIR.address
+_GPIO_OUT = reg.GPIO_OUT.address
+_BAUD_BY_COMCONFIG_HIGH = [reg.BAUDS[reg.COMCONFIG.field(high << 8, "BAUD")] for high in range(256)]
+_switches = lru_cache(maxsize=1024)(Switches)
 
 
 class Surroundings(Protocol):
@@ -70,7 +78,7 @@ class Chip:
 
     @property
     def baud(self) -> int:
-        return reg.BAUDS[self._field(reg.COMCONFIG, "BAUD")]
+        return _BAUD_BY_COMCONFIG_HIGH[self.registers[_COMCONFIG]]
 
     @property
     def ports(self) -> dict[str, int]:
@@ -142,27 +150,28 @@ class Chip:
             reg.GPIO_IN.store(shown, self.gpio_levels())
         if end > reg.CSUM_RSLT.address:
             reg.CSUM_RSLT.store(shown, reg.checksum(shown))
-        if address < reg.CTO_CNT.span.stop:
+        if address < reg.CTO_CNT.span.stop and end > reg.CTO_CNT.address:
             counted = max(int((now_s - self.quiet_since_s) * reg.TIMEOUT_COUNTS_PER_S), 0)
             reg.CTO_CNT.store(shown, min(counted, 0xFF_FFFF))
         for register in reg.MAGIC_VALUES:
-            register.store(shown, 0)
+            if end > register.address:
+                register.store(shown, 0)
         return bytes(shown[address:end]).ljust(count, b"\0")
 
     def write(self, now_s: float, address: int, data: bytes, *, armed: bool = False) -> None:
         """Write register bytes and act on them. ADDR changes only if `armed`."""
         registers = self.registers
         plan = _plan(address, len(data))
-        writes_timeouts = address <= reg.CTO.address < address + len(data)
-        if writes_timeouts and registers[bit.TSTCONFIG_LOW] & bit.CCNT_RST_OFF:
+        if plan.writes_timeouts and registers[bit.TSTCONFIG_LOW] & bit.CCNT_RST_OFF:
             data = self._keeping_power_down_period(data, reg.CTO.address - address)
         if plan.is_plain_copy:
-            registers[address : address + len(data)] = data
+            registers[plan.span] = data
         else:
             for offset, value in enumerate(data):
                 self._write_byte(now_s, address + offset, value, armed)
-        for stuck_address, value in self.stuck.items():
-            registers[stuck_address] = value
+        if self.stuck:
+            for stuck_address, value in self.stuck.items():
+                registers[stuck_address] = value
         for effect in plan.effects:
             effect(self, now_s)
 
@@ -291,8 +300,7 @@ class Chip:
 
     def _enable_bleeding(self, now_s: float) -> None:
         if self._cells_switched():
-            code = reg.CBCONFIG.field(self.registers[bit.CBCONFIG], "BAL_TIME")
-            duration_s = _period_s(reg.BALANCE_TIMES_S, code)
+            duration_s = _bleeding_time_s(self.registers[bit.CBCONFIG])
             self._set_timer(self._stop_bleeding, now_s + duration_s)
             if self._fault_stops_bleeding():
                 self._chain.watch(now_s)  # a comparator's fault may have passed meanwhile
@@ -306,7 +314,7 @@ class Chip:
     def _drive_outputs(self, now_s: float) -> None:
         registers = self.registers
         mask = self._cells_switched()
-        gpio_high = registers[reg.GPIO_DIR.address] & registers[reg.GPIO_OUT.address]
+        gpio_high = registers[_GPIO_DIR] & registers[_GPIO_OUT]
         if not self.awake:
             switches = (0, 0, 0)
         elif registers[bit.TSTCONFIG_LOW] & bit.EQ_SQUEEZE_EN:
@@ -314,7 +322,7 @@ class Chip:
         else:
             switches = (mask, 0, gpio_high)
         if switches != self.switches:
-            self.switches = Switches(*switches)
+            self.switches = _switches(*switches)
             self._chain.switched(self, now_s)
 
     def _rewire(self, now_s: float) -> None:
@@ -336,6 +344,11 @@ def _period_s(periods_s: tuple[float, ...], code: int) -> float:
     return periods_s[code] if 0 < code < len(periods_s) else math.inf
 
 
+@cache
+def _bleeding_time_s(cbconfig: int) -> float:
+    return _period_s(reg.BALANCE_TIMES_S, reg.CBCONFIG.field(cbconfig, "BAL_TIME"))
+
+
 # What follows a write to each register.
 _Effect = Callable[[Chip, float], None]
 _EFFECTS: dict[reg.Register, _Effect] = {
@@ -354,8 +367,11 @@ _EFFECTS: dict[reg.Register, _Effect] = {
 }
 
 
-class _WritePlan(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class _WritePlan:
+    span: slice
     is_plain_copy: bool
+    writes_timeouts: bool
     effects: tuple[_Effect, ...]
 
 
@@ -365,4 +381,9 @@ def _plan(address: int, size: int) -> _WritePlan:
     touched = range(address, address + size)
     registers = [reg.AT_ADDRESS[at] for at in touched if at in reg.AT_ADDRESS]
     effects = [_EFFECTS[register] for register in registers if register in _EFFECTS]
-    return _WritePlan(_WRITABLE.issuperset(touched), tuple(dict.fromkeys(effects)))
+    return _WritePlan(
+        span=slice(address, address + size),
+        is_plain_copy=_WRITABLE.issuperset(touched),
+        writes_timeouts=reg.CTO.address in touched,
+        effects=tuple(dict.fromkeys(effects)),
+    )

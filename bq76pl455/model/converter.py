@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bq76pl455 import channels
 from bq76pl455 import registers as reg
@@ -21,6 +23,8 @@ _MONITORS_ON = bit.MODULE_MON_EN | bit.VM_MON_EN
 _CELLS = slice(15, None, -1)
 _SHORTEST_CELL_PERIOD = reg.CELL_SPER.pack(CELLS=4)
 _NEVER_SAMPLED = -1
+_LOWEST_REFERENCE = 4.25 * WORDS_PER_VOLT
+_HIGHEST_REFERENCE = 4.75 * WORDS_PER_VOLT
 _REFERENCE_SETTLES_US = 100
 _UNSETTLED_REFERENCE_V = 0.12  # how low its first conversion may read before then
 
@@ -44,9 +48,9 @@ class Converters:
         # What the registers say, kept as arrays until `settings_changed`.
         self._words_per_volt = np.ones(shape)
         self._trim_words = np.zeros(shape)
-        self._lowest_v = np.zeros((len(chips), 16))
-        self._highest_v = np.zeros((len(chips), 16))
-        self._reference_error_v = np.zeros(len(chips))
+        self._lowest_v = np.zeros(shape)
+        self._highest_v = np.zeros(shape)
+        self._unsettled: list[int] = []  # positions whose reference is sampled too early
         self._testing: list[Chip] = []
         self._flagged = False  # a comparator was tripped at the last look
         self.settings_changed = True
@@ -66,24 +70,25 @@ class Converters:
             chip.converted_s = now_s + timing.duration_s
             chip.registers[bit.STATUS] |= bit.NEW_DATA
         samples = channels.samples_averaged(averaging)
-        levels[:, channels.REFERENCE] -= self._reference_error_v / samples
+        for position in self._unsettled:
+            levels[position, channels.REFERENCE] -= _UNSETTLED_REFERENCE_V / samples
         words = (levels * self.gain + self.offset_v) * self._words_per_volt + self._trim_words
         words += self._next_noise() / math.sqrt(samples)
         if reg.OVERSMPL.field(averaging, "OVSMP") >= len(reg.AVERAGES):
             words /= 4  # a reserved code, seen to give a quarter under a valid CRC
         if chips[0].registers[reg.CELL_SPER.address] < _SHORTEST_CELL_PERIOD:
             words[:, :16] *= 0.97  # not settled
-        np.minimum(np.maximum(words, 0, out=words), FULL_SCALE, out=words)
+        np.minimum(np.maximum(words, 0.0, out=words), float(FULL_SCALE), out=words)
         self._store(chips, selected, words)
-        reference = self._stored[:, channels.REFERENCE]
-        suspect = abs(reference - 4.5 * WORDS_PER_VOLT).max() > 0.25 * WORDS_PER_VOLT
+        references = self._stored[:, channels.REFERENCE].tolist()
+        suspect = min(references) < _LOWEST_REFERENCE or max(references) > _HIGHEST_REFERENCE
         for chip in chips:
             if suspect or chip.faults.watches_results:
                 self._judge(chip, now_s)
 
     def results(self, selected: int) -> list[bytes]:
         """Each chip's stored results as it would send them."""
-        slots = channels.slots_of(selected)
+        slots = _slots(selected)
         block = np.maximum(self._stored.take(slots, axis=1), 0).astype(">u2").tobytes()
         size = 2 * len(slots)
         return [block[chip.position * size : (chip.position + 1) * size] for chip in self._chips]
@@ -106,10 +111,10 @@ class Converters:
         self._stored[chip.position] = _NEVER_SAMPLED
 
     def _store(self, chips: Sequence[Chip], selected: int, words: Levels) -> None:
-        slots = list(channels.slots_of(selected))
         if len(chips) == len(self._chips) and not self.frozen:
-            self._stored[:, slots] = words.take(slots, axis=1)
+            np.copyto(self._stored, words, casting="unsafe", where=_is_selected(selected))
             return
+        slots = _slots(selected)
         for position in {chip.position for chip in chips} - self.frozen:
             self._stored[position, slots] = words[position, slots]
 
@@ -119,11 +124,10 @@ class Converters:
 
     def _compare(self, now_s: float, levels: Levels) -> None:
         self.watched_s = now_s
-        cells_v = levels[:, _CELLS]
-        outside = ((cells_v < self._lowest_v) | (cells_v > self._highest_v)).any()
+        outside = np.count_nonzero((levels < self._lowest_v) | (levels > self._highest_v))
         if outside or self._flagged:
             self._flagged = False
-            for chip, volts in zip(self._chips, cells_v.tolist(), strict=True):
+            for chip, volts in zip(self._chips, levels[:, _CELLS].tolist(), strict=True):
                 if chip.awake:
                     chip.faults.compare(volts)
                     chip.check_bleeding(now_s)
@@ -140,6 +144,7 @@ class Converters:
             return
         self.settings_changed = False
         self._testing = []
+        self._unsettled = []
         self._words_per_volt[:] = WORDS_PER_VOLT
         self._lowest_v[:] = -math.inf
         self._highest_v[:] = math.inf
@@ -153,14 +158,24 @@ class Converters:
                 signed(register.value_in(image), reg.AUX_TRIM_BITS) for register in reg.AX_OFFSET
             ]
             period_code = reg.TEST_SPER.field(reg.TEST_SPER.value_in(image), "REFERENCE")
-            settled = reg.SAMPLE_PERIODS_US[period_code] >= _REFERENCE_SETTLES_US
-            self._reference_error_v[position] = 0 if settled else _UNSETTLED_REFERENCE_V
+            if reg.SAMPLE_PERIODS_US[period_code] < _REFERENCE_SETTLES_US:
+                self._unsettled.append(position)
             fitted = image[reg.NCHAN.address]
             low_v, high_v = chip.faults.comparator_window_v()
-            self._lowest_v[position, :fitted] = low_v
-            self._highest_v[position, :fitted] = high_v
+            self._lowest_v[position, _CELLS][:fitted] = low_v
+            self._highest_v[position, _CELLS][:fitted] = high_v
             if reg.TEST_ADC.value_in(image) or image[reg.TESTAUXPU.address]:
                 self._testing.append(chip)
+
+
+@cache
+def _slots(selected: int) -> NDArray[np.intp]:
+    return np.array(channels.slots_of(selected), np.intp)
+
+
+@cache
+def _is_selected(selected: int) -> NDArray[np.bool_]:
+    return np.isin(np.arange(channels.SLOT_COUNT), _slots(selected))
 
 
 def _apply_test_modes(chip: Chip, levels: Levels) -> None:

@@ -95,9 +95,9 @@ class DaisyChain:
             return now_s, b""
         for chip in chips:
             chip.hears_a_frame(now_s)
-        if command.scope is not Scope.BROADCAST:
-            identity = reg.ADDR if command.scope is Scope.SINGLE else reg.GROUP_ID
-            chips = [chip for chip in chips if chip.registers[identity.address] == command.target]
+        if (target := command.target) is not None:
+            identity = (reg.ADDR if command.scope is Scope.SINGLE else reg.GROUP_ID).address
+            chips = [chip for chip in chips if chip.registers[identity] == target]
         if not chips or not command.data or command.register >= reg.SPACE:
             return now_s, b""
         if command.register == reg.CMD.address:
@@ -117,7 +117,8 @@ class DaisyChain:
         return not (base.awake and base.ports["UART_EN"] and self._is_fault_free(base, now_s))
 
     def due_at(self, time_s: float) -> None:
-        self._due_s = min(self._due_s, time_s)
+        if time_s < self._due_s:
+            self._due_s = time_s
 
     def rewired(self) -> None:
         """Forget what was cached about who listens, who answers and how the converters are set."""
@@ -163,14 +164,8 @@ class DaisyChain:
     def _sample(self, now_s: float, command: Command, chips: list[Chip]) -> tuple[float, bytes]:
         """Act on a frame for CMD. Returns the start and the bytes of any reply."""
         only_fetches = reg.CMD.field(command.data[0], "RQST")
-        selection = command.data[1:]
-        alike: dict[bytes, list[Chip]] = {}
-        for chip in chips:
-            if len(selection) in (4, 5):
-                chip.registers[_SELECTION.start : _SELECTION.start + len(selection)] = selection
-            alike.setdefault(bytes(chip.registers[_SELECTION]), []).append(chip)
         results: dict[Chip, bytes] = {}
-        for setting, group in alike.items():
+        for setting, group in _select(chips, command.data[1:]).items():
             selected = int.from_bytes(setting[:4])
             if not only_fetches:
                 self.converters.convert(group, now_s, selected, setting[4])
@@ -186,7 +181,8 @@ class DaisyChain:
         start_s = now_s + READ_LATENCY_S
         for chip in responders:
             chip.registers[bit.STATUS] &= ~bit.NEW_DATA
-            start_s = max(start_s, chip.converted_s)
+            if chip.converted_s > start_s:
+                start_s = chip.converted_s
         replies = b"".join([encode_response(results[chip]) for chip in responders])
         return start_s + self._hold_off_s(responders), replies
 
@@ -253,6 +249,20 @@ class DaisyChain:
         enabled = summary & reg.FO_CTRL.value_in(chip.registers)
         just_reset = reg.FAULT_SYS.field(chip.registers[reg.FAULT_SYS.address], "SYS_RESET")
         return not (enabled or just_reset or self._misses_heartbeat(chip, now_s))
+
+
+def _select(chips: list[Chip], selection: bytes) -> dict[bytes, list[Chip]]:
+    """Store any CHANNELS and OVERSMPL that came with CMD. Returns the chips by their setting."""
+    if len(selection) in (4, 5):
+        span = slice(_SELECTION.start, _SELECTION.start + len(selection))
+        for chip in chips:
+            chip.registers[span] = selection
+        if span == _SELECTION:
+            return {selection: chips}
+    alike: dict[bytes, list[Chip]] = {}
+    for chip in chips:
+        alike.setdefault(bytes(chip.registers[_SELECTION]), []).append(chip)
+    return alike
 
 
 @lru_cache(maxsize=4096)

@@ -26,6 +26,7 @@ _CLASSES = {
     _CLASS(CHIP=1): reg.FAULT_DEV.span,
     _CLASS(GPI=1): reg.FAULT_GPI.span,
 }
+_NO_FAULTS = bytes(DETAILS.stop - DETAILS.start)
 _THRESHOLDS = slice(reg.CELL_UV.address, reg.AUX_OV[-1].span.stop)
 _WIDE_OPEN = bytes(reg.factory_image()[_THRESHOLDS])
 _CHECKSUM_ERROR = reg.FAULT_DEV.pack(USER_CKSUM_ERR=1)
@@ -50,7 +51,7 @@ class FaultLogic:
     @property
     def any(self) -> bool:
         """Whether any fault is set, apart from USER_CKSUM_ERR, which is worked out when read."""
-        return any(self._registers[DETAILS])
+        return self._registers[DETAILS] != _NO_FAULTS
 
     def set(self, register: reg.Register, bits: int) -> None:
         """Raise those of these bits that are not masked."""
@@ -85,7 +86,7 @@ class FaultLogic:
             reg.FAULT_DEV.store(shown, reg.FAULT_DEV.value_in(shown) | _CHECKSUM_ERROR)
         summary = 0
         shown[bit.STATUS] &= ~bit.FAULT_CONDITION
-        if any(shown[DETAILS]):
+        if shown[DETAILS] != _NO_FAULTS:
             summary = sum(flag for flag, span in _CLASSES.items() if any(shown[span]))
             shown[bit.STATUS] |= bit.FAULT_CONDITION
         reg.FAULT_SUM.store(shown, summary)

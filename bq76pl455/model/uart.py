@@ -54,8 +54,9 @@ class ChainModel(DaisyChain):
         base = self.chips[0]
         byte_s = 10 / baud
         data = self._spoiled(data)
+        size = len(data)
         taken = 0
-        while taken < len(data) and base.awake and self.cut_at and not self._wedged:
+        while taken < size and base.awake and self._cut_at and not self._wedged:
             now_s = start_s + taken * byte_s
             if now_s < self.transmitting_until_s - 1e-9:
                 self._wedged = True
@@ -67,11 +68,11 @@ class ChainModel(DaisyChain):
             if not length:  # no command begins with this byte
                 taken += 1
                 continue
-            piece = data[taken : taken + length - len(self._partial)]
-            self._partial += piece
-            taken += len(piece)
-            if len(self._partial) == length:
-                self._deliver(start_s + taken * byte_s)
+            end = taken + length - len(self._partial)
+            self._partial += data[taken:end]
+            taken = end
+            if end <= size:
+                self._deliver(start_s + end * byte_s)
 
     def hold_low(self, start_s: float, duration_s: float) -> None:
         """Take a break from the host: a comm clear or a comm reset, by its length."""
