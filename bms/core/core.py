@@ -254,6 +254,12 @@ class Core:
         charging = self.state is State.CHARGE or (self._current_ma or 0) < -settings.charging_ma
         return (settings.charge if charging else settings.discharge).window_dc
 
+    def _weld_remains(self) -> bool:
+        """Whether a weld is latched, and nothing shows that the relays have opened since."""
+        if self._relays is None or not self._relays.may_be_welded:
+            return False
+        return any(fault.kind is Kind.WELD for fault in self.faults)
+
     def _situation(self) -> Situation:
         settings = self._settings
         current_known = self._current_ma is not None or not settings.has_current_sensor
@@ -262,11 +268,12 @@ class Core:
         resting = abs(self._current_ma or 0) <= settings.rest_ma
         balanced = self._bleeding.balanced or State.CHARGE not in settings.bleed_in
         line_low = settings.obeys_fault_line and self._inputs.fault_line_low
+        cause_seen = self._timers.any_beyond or line_low or self._weld_remains()
         return Situation(
             inputs=self._inputs,
-            tripped=bool(self.faults),
+            fault_count=len(self.faults),
             taps_untested=bool(self._diagnosis.broken_monitors),
-            healthy=measured and checked and not (self._timers.any_beyond or line_low),
+            healthy=measured and checked and not cause_seen,
             quiet=self._timers.quiet,
             idle=resting and not self._bleeding.remaining_s,
             charged=self._charging.full and balanced,

@@ -42,6 +42,11 @@ class RelayControl:
         """Whether all relays have been off for long enough to have opened."""
         return self._off_ms > self._settings.switch_ms
 
+    @property
+    def may_be_welded(self) -> bool:
+        """Without feedback, only a DC link that is seen to have fallen shows that they are open."""
+        return not self._settings.feedback and not self._dc_link_below(LIVE_ABOVE_PERMILLE + 1)
+
     def pass_time(self, step_ms: int) -> None:
         self._heat_ms = max(self._heat_ms - step_ms, 0)
         self._off_ms = 0 if self.commanded else older_ms(self._off_ms, step_ms)

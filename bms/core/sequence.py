@@ -19,7 +19,7 @@ class Situation(NamedTuple):
     """What the rest of the core has found in this step."""
 
     inputs: Inputs
-    tripped: bool  # a fault is latched
+    fault_count: int  # of the latched faults
     taps_untested: bool  # a monitor is no longer squeezed, because one of its taps broke
     healthy: bool  # everything was measured and checked, and nothing is beyond a limit
     quiet: bool  # no timer is running
@@ -47,6 +47,7 @@ class Sequence:
         self._reset_refused_ms = 0
         self._idle_ms = 0
         self.retest_scans = 0  # left of the test of broken taps that a press of reset starts
+        self._faults_at_press = 0  # how many were latched when that test began
         self.state_ms = 0
         self.charge_complete = False
         self._rules: dict[State, Callable[[Situation], Event | None]] = {
@@ -83,7 +84,7 @@ class Sequence:
             self._armed = False  # a request that waits cannot turn into another
         self._last_request = now.inputs.request
         self._waiting_for = 0
-        newly_tripped = now.tripped and self.state is not State.FAULT
+        newly_tripped = now.fault_count > 0 and self.state is not State.FAULT
         event = Event.TRIP if newly_tripped else self._rules[self.state](now)
         if event:
             self._machine.fire(event)
@@ -138,17 +139,21 @@ class Sequence:
 
     def _in_fault(self, now: Situation) -> Event | None:
         """Answers a press of reset: at once, or when broken taps have been squeezed again."""
+        acceptable = now.healthy
         if self.retest_scans:
             self.retest_scans -= 1
             answer_due = self.retest_scans == 0
+            # A press cannot be meant for a fault that latched after it.
+            acceptable = acceptable and now.fault_count == self._faults_at_press
         elif self._reset_pressed and now.taps_untested:
             self.retest_scans = RETEST_SCANS
+            self._faults_at_press = now.fault_count
             answer_due = False
         else:
             answer_due = self._reset_pressed
-        if answer_due and not now.healthy:
+        if answer_due and not acceptable:
             self._reset_refused_ms = RESET_REFUSAL_SHOWN_MS
-        return Event.RESET if answer_due and now.healthy else None
+        return Event.RESET if answer_due and acceptable else None
 
     def _in_sleep(self, now: Situation) -> Event | None:
         request = now.inputs.request

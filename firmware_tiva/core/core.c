@@ -187,12 +187,13 @@ static situation_t situation(void) {
     bool resting = magnitude(or_zero(report.current_ma)) <= settings.rest_ma;
     bool balanced = bleeding_balanced() || !state_in(STATE_CHARGE, settings.bleed_in);
     bool line_low = BMS_OBEYS_FAULT_LINE && report.measured->inputs.fault_line_low;
+    bool weld_remains = settings.controls_relays && is_latched(KIND_WELD) && relays_may_be_welded();
     return (situation_t){
         .inputs = &report.measured->inputs,
-        .tripped = report.fault_count > 0,
+        .fault_count = report.fault_count,
         .taps_untested = diagnosis_broken_monitors() != 0,
         .healthy = measured && diagnosis_fully_checked() && schedule_overdue_scans() == 0 &&
-                   kinds_beyond == 0 && !line_low,
+                   kinds_beyond == 0 && !line_low && !weld_remains,
         .quiet = timers_quiet(),
         .idle = resting && bleeding_remaining_s() == 0,
         .charged = charging_full() && balanced,

@@ -124,6 +124,7 @@ void relays_pass_time(int32_t step_ms);
 bool relays_settled_open(void);
 void relays_watch(state_t state, int32_t state_ms, const inputs_t *inputs, int32_t pack_mv);
 bool relays_precharged(void);
+bool relays_may_be_welded(void);
 unsigned relays_try_to_start(bool charging);
 uint8_t relays_command(state_t state, int32_t state_ms);
 
@@ -243,7 +244,7 @@ bool bleeding_balanced(void);
 /* sequence.c */
 typedef struct {
     const inputs_t *inputs;
-    bool tripped;
+    uint8_t fault_count;
     bool taps_untested;
     bool healthy;
     bool quiet;
@@ -263,6 +264,7 @@ typedef struct {
     unsigned waiting_for;
     request_t last_request;
     uint8_t retest_scans;
+    uint8_t faults_at_press;
     bool armed;
     bool reset_was_up;
     bool charge_complete;

@@ -42,6 +42,11 @@ static bool dc_link_below(int32_t permille) {
     return dc_link_permille != BMS_NONE && dc_link_permille < permille;
 }
 
+/* Without feedback, only a DC link that is seen to have fallen shows that they are open. */
+bool relays_may_be_welded(void) {
+    return !settings.relays.feedback && !dc_link_below(BMS_LIVE_ABOVE_PERMILLE + 1);
+}
+
 static void watch_discharge(void) {
     if (dc_link_permille == BMS_NONE) {
         timers_see(CAUSE_DC_LINK_LIVE, 0, SEEN_DOUBTFUL);

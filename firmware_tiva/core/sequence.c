@@ -69,22 +69,26 @@ static event_t while_active(sequence_t *sequence, const situation_t *now) {
 /* Answers a press of reset: at once, or when broken taps have been squeezed again. */
 static event_t in_fault(sequence_t *sequence, const situation_t *now, bool reset_pressed) {
     bool answer_due = reset_pressed;
+    bool acceptable = now->healthy;
     if (sequence->retest_scans > 0) {
         sequence->retest_scans--;
         answer_due = sequence->retest_scans == 0;
+        /* A press cannot be meant for a fault that latched after it. */
+        acceptable = acceptable && now->fault_count == sequence->faults_at_press;
     } else if (reset_pressed && now->taps_untested) {
         sequence->retest_scans = BMS_RETEST_SCANS;
+        sequence->faults_at_press = now->fault_count;
         answer_due = false;
     }
-    if (answer_due && !now->healthy) {
+    if (answer_due && !acceptable) {
         sequence->reset_refused_ms = BMS_RESET_REFUSAL_SHOWN_MS;
     }
-    return answer_due && now->healthy ? EVENT_RESET : EVENT_NONE;
+    return answer_due && acceptable ? EVENT_RESET : EVENT_NONE;
 }
 
 static event_t next_event(sequence_t *sequence, const situation_t *now, bool reset_pressed) {
     request_t request = now->inputs->request;
-    if (now->tripped && sequence->state != STATE_FAULT) {
+    if (now->fault_count > 0 && sequence->state != STATE_FAULT) {
         return EVENT_TRIP;
     }
     switch (sequence->state) {

@@ -159,6 +159,22 @@ def test_a_reset_is_answered_only_after_the_broken_tap_was_squeezed_again(health
     assert healthy.decisions.spared_monitors == 0
 
 
+def test_a_press_does_not_clear_a_fault_that_latches_before_it_is_answered(healthy):
+    healthy.squeezed_mv[ODD][3] = 100
+    healthy.scans_to_trip()
+    squeeze(healthy)
+    healthy.run(1000)
+    healthy.press_reset()
+    healthy.current_ma = 400_000
+    healthy.run(100)
+    healthy.current_ma = 0
+    healthy.run(1000)
+    assert [cause for cause, _ in healthy.faults] == [Cause.OPEN_TAP, Cause.GROSS_CURRENT]
+    assert healthy.report.warnings & Warn.RESET_REFUSED
+    healthy.press_reset()
+    assert healthy.scans_until(lambda: not healthy.faults) == 5
+
+
 def test_a_reset_is_refused_if_that_squeeze_goes_unanswered(healthy):
     healthy.squeezed_mv[ODD][3] = 100
     healthy.scans_to_trip()

@@ -2,7 +2,7 @@
 
 import pytest
 
-from bms.core.faults import Cause
+from bms.core.faults import Cause, Fault, FreezeFrame
 from bms.core.signals import Request
 from bms.core.states import State
 
@@ -33,6 +33,38 @@ def test_after_a_restart_the_dc_link_has_its_5_s_too(new_desk):
     desk.link_mv = 0
     desk.press_reset()
     assert desk.state is State.STANDBY
+
+
+def reset_after_a_restart(new_desk, cause, relays, link_mv):
+    """Presses reset well within the 5 s, and returns the state that follows."""
+    freeze = FreezeFrame(State.STANDBY, None, None, None, None, None)
+    desk = new_desk(relays=relays, latched=(Fault(cause, 1, 0, 0, freeze),))
+    desk.link_mv = link_mv
+    desk.run(1000)
+    desk.press_reset()
+    return desk.state
+
+
+@pytest.mark.parametrize("cause", [Cause.DC_LINK_LIVE, Cause.RELAY_WELDED])
+@pytest.mark.parametrize(
+    ("link_mv", "state"), [(47_934, State.FAULT), (None, State.FAULT), (47_933, State.STANDBY)]
+)
+def test_a_weld_is_reset_only_once_the_dc_link_is_seen_to_have_fallen(
+    new_desk, cause, link_mv, state
+):
+    assert reset_after_a_restart(new_desk, cause, NO_FEEDBACK, link_mv) is state
+
+
+@pytest.mark.parametrize(
+    ("cause", "relays"),
+    [
+        (Cause.CELL_HIGH, NO_FEEDBACK),
+        (Cause.RELAY_WELDED, {"feedback": True}),
+        (Cause.RELAY_WELDED, {"control": False}),
+    ],
+)
+def test_a_live_dc_link_bars_no_other_reset(new_desk, cause, relays):
+    assert reset_after_a_restart(new_desk, cause, relays, link_mv=53_200) is State.STANDBY
 
 
 @pytest.mark.parametrize("relays", [{"feedback": True}, {"control": False}])
