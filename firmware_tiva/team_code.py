@@ -80,12 +80,24 @@ def _check_names(objects: Mapping[str, bytes]) -> None:
     defined = {name for own, _ in names.values() for name in own}
     if ENTRY not in defined:
         raise BuildError(f"none of the files defines void {ENTRY}(const hook_scan_t *scan)")
-    for file, (_, needed) in names.items():
+    reserved = _linker_names()
+    for file, (own, needed) in names.items():
+        if taken := own & reserved:
+            raise BuildError(
+                f"{file} defines '{min(taken)}', a name of the firmware's; rename it, or make it "
+                "static"
+            )
         for name in sorted(needed - defined - _OFFERED):
             if not name.startswith(_COMPILER_HELPER):
                 raise BuildError(
                     f"{file} uses '{name}', which is neither in team_hook.h nor in the given files"
                 )
+
+
+def _linker_names() -> set[str]:
+    """What the linker script defines. Without a word, it would move a variable of such a name."""
+    script = (SOURCES / "board" / "tm4c123.ld").read_text("utf-8")
+    return set(re.findall(r"^\s*(\w+) = ", script, re.MULTILINE))
 
 
 def _global_names(code: bytes) -> tuple[set[str], set[str]]:

@@ -215,6 +215,11 @@ def test_it_is_part_of_the_identity(pack):
             "own.c uses 'hal_set_outputs', which is neither in team_hook.h nor",
         ),
         (
+            "uint32_t data_start;"
+            "void hook_on_scan(const hook_scan_t *scan) { data_start = scan->time_ms; }",
+            "own.c defines 'data_start', a name of the firmware's",
+        ),
+        (
             "void hook_on_scan(const hook_scan_t *scan) { scan->discharge_limit_ma = 1; }",
             "read-only|const-qualified",
         ),
