@@ -189,6 +189,14 @@ def frame_of(message: "can.Message") -> Frame | None:
     return Frame(message.arbitration_id, bytes(message.data), message.is_extended_id)
 
 
+def is_virtual(name: str) -> bool:
+    """Whether this bus exists only in software, so that no real device can hear it."""
+    interface, _, channel = name.strip().lower().partition(":")
+    if interface == "socketcan":
+        return channel.startswith("vcan")
+    return interface in ("hub", "virtual", "udp_multicast")
+
+
 def open_bus(name: str, bitrate: int = 500_000) -> Bus:
     """Opens `IFACE:CHANNEL` for any python-can interface, or `hub` or `hub:PORT`."""
     interface, _, channel = name.strip().partition(":")

@@ -47,6 +47,11 @@ from bms.views.terminal import TerminalView
 
 app = new_app()
 
+_MAPPED_WITHHELD = (
+    "the mapped frames are not sent, since a real device would believe this simulated pack; if no "
+    "inverter or charger is on the bus, add --send-mapped"
+)
+
 
 @app.command(epilog="Example: bms run car --scenario drive --inject cell-voltage:7=4.35@5")
 def run(
@@ -88,6 +93,10 @@ def run(
         bool,
         typer.Option("--vary", help="Simulate a car that differs from its description, by --seed."),
     ] = False,
+    send_mapped: Annotated[
+        bool,
+        typer.Option("--send-mapped", help="Put a simulated pack's mapped frames on a real bus."),
+    ] = False,
     fast: FastOption = False,
     core: CoreOption = Core.PYTHON,
     hook: HookOption = None,
@@ -98,6 +107,7 @@ def run(
         "--scenario": scenario,
         "--inject": inject,
         "--vary": vary,
+        "--send-mapped": send_mapped,
         "--fast": fast,
         "--core": core is Core.FIRMWARE,
     }
@@ -128,7 +138,10 @@ def run(
         vary=vary,
         fast=fast,
         core=core.value,
+        send_mapped=send_mapped,
     )
+    if description.mapped_messages and options.withholds_mapped:
+        print_warnings([_MAPPED_WITHHELD])
     with contextlib.ExitStack() as stack:
         stop = stack.enter_context(stop_requests())
         dashboard, address = open_dashboard(stack, web_address) if web else (None, "")

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from bms.can import protocol
-from bms.can.bus import Bus, open_bus
+from bms.can.bus import Bus, is_virtual, open_bus
 from bms.can.charge_progress import has_failed
 from bms.can.frames import Frame
 from bms.core.settings import Settings
@@ -58,6 +58,13 @@ class Options:
     vary: bool = False  # draw the simulated car's true figures from the seed
     fast: bool = False
     core: CoreName = "python"
+    send_mapped: bool = False  # a simulated pack's mapped frames, even onto a real bus
+
+    @property
+    def withholds_mapped(self) -> bool:
+        """Whether mapped frames stay off the bus, since nothing in them says "simulated"."""
+        on_a_real_bus = self.can is not None and not is_virtual(self.can)
+        return on_a_real_bus and not (self.port or self.send_mapped)
 
 
 class Session:
@@ -239,11 +246,12 @@ class Session:
         return rig.controller
 
     def _pass_our_frames_out(self, bus: Bus, frames: Sequence[Frame]) -> None:
-        """Sends our own and the mapped frames, but none that a real charger or inverter obeys."""
+        """Sends the BMS's frames, but none that a real charger or inverter obeys."""
         base_id = self._pack.can.base_id
         ours = {(base_id + offset, False) for offset in range(1, protocol.IDENTIFIERS)}
         ours.remove((base_id + protocol.UPDATE_REQUEST_OFFSET, False))
-        ours |= {(message.id, message.extended) for message in self._pack.mapped_messages}
+        if not self._options.withholds_mapped:
+            ours |= {(message.id, message.extended) for message in self._pack.mapped_messages}
         bus.send([frame for frame in frames if (frame.id, frame.extended) in ours])
 
     def _pass_requests_in(self, world: World, bus: Bus) -> None:
