@@ -121,7 +121,9 @@ class Dhab:
             self._samples = min(self._samples + 1, WIDE_ZEROING_SAMPLES)
             self._wide_offset_ua += divide(excess_ma * 1000 - self._wide_offset_ua, self._samples)
         wide_ma -= divide(self._wide_offset_ua, 1000)
-        blended_ma = clamp(abs(narrow_ma) - limits.blend_from_ma, 0, limits.blend_span_ma)
+        # By the larger, or a narrow channel that sticks near its end would hide any current.
+        larger_ma = max(abs(narrow_ma), abs(wide_ma))
+        blended_ma = clamp(larger_ma - limits.blend_from_ma, 0, limits.blend_span_ma)
         wide_parts = blended_ma * BLEND_PARTS // limits.blend_span_ma
         current_ma = narrow_ma + divide((wide_ma - narrow_ma) * wide_parts, BLEND_PARTS)
         return CurrentReading(current_ma, failed=False)

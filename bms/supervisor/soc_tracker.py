@@ -29,7 +29,8 @@ class SocTracker:
         )
         self._has_sensor = pack.current.sensor != "none"
         self._switched = pack.controls_relays
-        self._max_offset_ma = round(pack.current.max_offset_a * 1000)
+        # A sensor of a wide range may drift further than its offset, and the core allows that.
+        self._max_offset_ma = round(max(pack.current.max_offset_a, pack.current.error_at(0)) * 1000)
 
     def update(self, report: Report, step_s: float) -> None:
         current_ma = report.current_ma if self._has_sensor else -report.inputs.charger_ma

@@ -18,8 +18,9 @@ static bool was_connected, save_now;
 
 /* Whether the relays are off and no current flows. Some does until they open, or if they weld. */
 static bool reads_only_its_offset(const report_t *report) {
-    return report->decisions.relays == 0u &&
-           magnitude(or_zero(report->current_ma)) <= settings.max_offset_ma;
+    /* A sensor of a wide range may drift further than its offset, and the core allows that. */
+    const int32_t most_ma = larger(settings.max_offset_ma, settings.drift_ma);
+    return report->decisions.relays == 0u && magnitude(or_zero(report->current_ma)) <= most_ma;
 }
 
 /* The current to count: exactly zero behind open relays, so that no sensor offset adds up. */

@@ -81,8 +81,9 @@ static int32_t dhab_ma(const int32_t *inputs_uv) {
         wide_offset_ua += (excess_ma * 1000 - wide_offset_ua) / samples;
     }
     wide_ma -= wide_offset_ua / 1000;
-    int32_t blended_ma =
-        clamp(magnitude(narrow_ma) - BMS_DHAB_BLEND_FROM_MA, 0, BMS_DHAB_BLEND_SPAN_MA);
+    /* By the larger, or a narrow channel that sticks near its end would hide any current. */
+    int32_t larger_ma = larger(magnitude(narrow_ma), magnitude(wide_ma));
+    int32_t blended_ma = clamp(larger_ma - BMS_DHAB_BLEND_FROM_MA, 0, BMS_DHAB_BLEND_SPAN_MA);
     int32_t wide_parts = blended_ma * BMS_BLEND_PARTS / BMS_DHAB_BLEND_SPAN_MA;
     return narrow_ma + (wide_ma - narrow_ma) * wide_parts / BMS_BLEND_PARTS;
 }

@@ -88,6 +88,22 @@ def test_a_stuck_wide_channel_cannot_hide_a_current_beyond_the_narrow_one():
     assert_trips(rig, "current=200", "current-sensor")
 
 
+@CORES
+def test_a_narrow_channel_that_sticks_near_its_end_cannot_hide_an_overcurrent(core, monkeypatch):
+    rig = Rig(DHAB, core).drive()
+    reading_a(rig, 62)
+    sensor = rig.world.current_sensor
+    healthy_volts = sensor.input_volts
+    _, stuck_v, _ = healthy_volts(62)
+
+    def with_narrow_stuck(current_a):
+        wide_v, _, supply_v = healthy_volts(current_a)
+        return [wide_v, stuck_v, supply_v]
+
+    monkeypatch.setattr(sensor, "input_volts", with_narrow_stuck)
+    assert_trips(rig, "current=200", "overcurrent")
+
+
 @pytest.mark.parametrize(
     ("wide_v", "narrow_v", "supply_v", "current_a"),
     [
@@ -100,3 +116,17 @@ def test_a_stuck_wide_channel_cannot_hide_a_current_beyond_the_narrow_one():
 def test_the_makers_formula_holds_for_the_s124(wide_v, narrow_v, supply_v, current_a):
     inputs_uv = [round(wide_v * 0.6e6), round(narrow_v * 0.6e6), round(supply_v * 0.5e6)]
     assert Dhab(DHAB.current).read(inputs_uv) == (pytest.approx(current_a * 1000, abs=60), False)
+
+
+@CORES
+def test_drift_that_the_core_allows_does_not_drain_a_parked_pack(core):
+    wide_range = {"range_a": 1000, "gain_v_per_a": 0.002, "max_offset_a": 2}
+    pack = changed(CAR, current=wide_range, cell={"capacity_ah": 0.3})
+    rig = Rig(pack, core, soc=0.6).standby()
+    rig.run(ms=1000)
+    before_percent = rig.snapshot().soc_percent
+    rig.inject("current-offset=6@0")
+    rig.run(ms=3000)
+    parked = rig.snapshot()
+    assert (parked.state, parked.current_a) == ("standby", pytest.approx(6, abs=0.5))
+    assert parked.soc_percent == pytest.approx(before_percent, abs=0.1)
