@@ -7,6 +7,7 @@ from bms.core.parallel_groups import MOST_IN_PARALLEL
 from bms.core.timing import LEAST_SENSE_OHM
 from bms.errors import InputError
 from bms.pack import Pack, changed
+from bms.pack.policy import published_a
 from bms.pack.sensors import VP_TOLERANCE_V, VP_V
 
 _SHORTEST_SCAN_MS = 10
@@ -19,6 +20,8 @@ def cautions(pack: Pack) -> list[str]:
         *_beyond_the_preset(pack),
         *_beyond_the_data_sheet(pack),
         *_beyond_the_sensor(pack),
+        *_inside_the_sensors_error(pack),
+        *_plain_supply_too_strong(pack),
         *_unwatched_temperatures(pack),
         *_high_side_error(pack),
         *_no_undervoltage_comparator(pack),
@@ -100,6 +103,27 @@ def _beyond_the_sensor(pack: Pack) -> Iterator[str]:
             yield (
                 f"limits.{key} lies beyond what the current sensor can see, so {range_a:g} A trips"
             )
+
+
+def _inside_the_sensors_error(pack: Pack) -> Iterator[str]:
+    if pack.current.sensor == "none":
+        return
+    error_a = pack.current.error_at(0)
+    for key in ("charge_a", "discharge_a"):
+        if (limit_a := getattr(pack.limits, key)) <= error_a:
+            yield (
+                f"limits.{key} is {limit_a:g} A, but the current sensor may read {error_a:g} A "
+                "at no current, which would trip; use a sensor of a smaller range"
+            )
+
+
+def _plain_supply_too_strong(pack: Pack) -> Iterator[str]:
+    allowed_a = published_a(pack.limits.charge_a, pack.limits, pack.current)
+    if pack.charger.kind == "plain" and pack.charger.current_a >= allowed_a:
+        yield (
+            f"charger.current_a is not below the live charge limit of {allowed_a:.2f} A, so the "
+            "BMS will not run the plain supply; set both the supply and current_a lower"
+        )
 
 
 def _unwatched_temperatures(pack: Pack) -> Iterator[str]:

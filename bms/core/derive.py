@@ -26,6 +26,7 @@ from bms.core.states import State
 from bms.core.timing import SQUEEZE_OHM, scan_timing
 from bms.pack import Pack
 from bms.pack.model import cell_model, may_bleed_with_circuit_open
+from bms.pack.policy import published_a
 from bq76pl455.bits import mask_of
 from soc import CellModel
 
@@ -148,8 +149,7 @@ def _rating(pack: Pack, direction: str) -> Rating:
     def limit(key: str) -> float:
         return float(getattr(pack.limits, f"{direction}_{key}"))
 
-    # A sensor at the end of its range may be hiding any current at all.
-    range_a = math.inf if pack.current.sensor == "none" else pack.current.range_a
+    range_a = pack.current.within_range(math.inf)
     continuous_a = min(limit("a"), range_a)
     pulse_a = min(limit("pulse_a"), range_a)
     warning_a = continuous_a * pack.limits.warning_current
@@ -162,16 +162,11 @@ def _rating(pack: Pack, direction: str) -> Rating:
         peak_ma=_milli(pulse_a),
         continuous_ma=_milli(continuous_a),
         warning_ma=_milli(warning_a),
-        published_ma=_published_ma(pack, warning_a),
+        published_ma=_milli(published_a(continuous_a, pack.limits, pack.current)),
         window_dc=window_dc if pack.sensors_in_use else _ANY_TEMPERATURE_DC,
-        published_pulse_ma=_published_ma(pack, pulse_a * pack.limits.warning_current),
+        published_pulse_ma=_milli(published_a(pulse_a, pack.limits, pack.current)),
         published_pulse_ms=_milli(usable_pulse_s) if pulse_a > continuous_a else 0,
     )
-
-
-def _published_ma(pack: Pack, warning_a: float) -> int:
-    """A current that stays below this warning level despite the sensor's error."""
-    return _milli(max(warning_a - pack.current.error_at(warning_a), warning_a / 2))
 
 
 def _spike_ms(pack: Pack) -> int:

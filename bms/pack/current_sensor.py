@@ -145,7 +145,12 @@ class Current(Section):
 
     def error_at(self, amps: float) -> float:
         """The most by which a reading of this current may be off."""
-        return self.offset_error_a + self.drift_a + self.gain_error * abs(amps)
+        drift_a = 0 if self.sensor == "none" else self.drift_a
+        return self.offset_error_a + drift_a + self.gain_error * abs(amps)
+
+    def within_range(self, amps: float) -> float:
+        """A limit, capped at the end of the range, where the sensor may be hiding any current."""
+        return amps if self.sensor == "none" else min(amps, self.range_a)
 
     @model_validator(mode="before")
     @classmethod

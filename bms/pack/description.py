@@ -223,8 +223,8 @@ class Pack(Section):
             )
         elif info.field_name == "balancing":
             defaults = default_balancing(cell, parallel)
-        elif info.field_name == "charger" and "limits" in known:
-            defaults = default_charger(cell, parallel, known["limits"])
+        elif info.field_name == "charger" and {"limits", "current"} <= known.keys():
+            defaults = default_charger(cell, parallel, known["limits"], known["current"])
         return defaults | given
 
     @model_validator(mode="after")

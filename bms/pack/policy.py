@@ -86,6 +86,15 @@ class Limits(Section):
         return self
 
 
+def published_a(limit_a: float, limits: Limits, current: Current) -> float:
+    """Returns the most that is offered under a trip level.
+
+    It stays below the warning level despite the sensor's error.
+    """
+    warning_a = current.within_range(limit_a) * limits.warning_current
+    return max(warning_a - current.error_at(warning_a), warning_a / 2)
+
+
 def default_limits(
     given: dict[str, object], cell: Cell, parallel: int, sensors: Temperatures, current: Current
 ) -> dict[str, float]:
@@ -200,9 +209,13 @@ class Charger(Section):
     mains_a: float = Field(default=16, ge=1, le=50, description="A Brusa's mains current limit.")
 
 
-def default_charger(cell: Cell, parallel: int, limits: Limits) -> dict[str, float]:
+def default_charger(
+    cell: Cell, parallel: int, limits: Limits, current: Current
+) -> dict[str, float]:
     capacity_ah = cell.capacity_ah * parallel
-    current_a = min(capacity_ah * 0.75, limits.charge_a * 0.75, 500)
+    # Just below the live limit, since a plain supply is switched off when it reaches that.
+    allowed_a = 0.99 * published_a(limits.charge_a, limits, current)
+    current_a = min(capacity_ah * 0.75, limits.charge_a * 0.75, allowed_a, 500)
     return {
         "current_a": round(current_a, 2),
         "cell_v": round(limits.overvoltage_v - 0.03, 3),

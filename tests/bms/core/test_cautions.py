@@ -45,3 +45,16 @@ def test_no_scan_period_is_named_where_none_would_help():
     pack = changed(CAR, limits={"persistence_s": 0.5})
     assert scan_that_fits_s(pack) is None
     assert "scan_s" not in cautions(pack)[0]
+
+
+def test_a_current_limit_inside_the_sensors_error_gets_a_caution():
+    small_cells = changed(CAR, cell={"charge_a": 2})
+    assert cautions(small_cells)[0].startswith("limits.charge_a is 3 A, but the current sensor")
+    assert cautions(changed(small_cells, current={"range_a": 150})) == []
+
+
+def test_a_plain_supply_above_the_live_limit_gets_a_caution():
+    too_strong = changed(CAR, charger={"kind": "plain", "current_a": 31})
+    assert "live charge limit of 30.91 A" in cautions(too_strong)[0]
+    assert cautions(changed(too_strong, charger={"current_a": 30.9})) == []
+    assert cautions(changed(too_strong, charger={"kind": "elcon"})) == []

@@ -74,6 +74,18 @@ def test_a_charger_of_any_usual_capacitance_precharges(farads, described):
     assert rig.world.circuit.ratio_at_closing > 0.95
 
 
+def test_a_plain_supply_runs_at_the_derived_current_beside_a_coarse_sensor():
+    pack = changed(case_pack("pouch-132s"), charger={"kind": "plain"})
+    rig = Rig(pack, soc=0.5).charge()
+    rig.run(ms=3000)
+    assert rig.world.current_a == pytest.approx(-pack.charger.current_a)
+
+
+def test_a_pack_without_a_current_sensor_loses_none_of_its_limit_to_drift():
+    rig = Rig(case_pack("two-monitors"), soc=0.5).standby()
+    assert rig.snapshot().charge_limit_a > 0.8 * rig.pack.limits.charge_a
+
+
 def test_a_charge_without_the_chargers_capacitance_is_cautioned(cli):
     arguments = ["run", "car", "--fast", "--duration=0.1"]
     assert "charger.link_capacitance_f" in cli(*arguments, "--scenario=charge").err
