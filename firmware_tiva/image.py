@@ -1,6 +1,7 @@
 """A linked image, and what it takes of the chip."""
 
 import io
+import struct
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from operator import itemgetter
@@ -14,6 +15,7 @@ RAM_BYTES = 32 * 1024
 RAM_START = 0x2000_0000
 ERASED = b"\xff"
 VERSION = ".".join(str(number) for number in constants("include/version.h").values())
+_ELF32_SYMBOL = struct.Struct("<II8x")  # where its name begins, and its value
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,12 +39,10 @@ class Image:
         for segment in sorted(file.iter_segments("PT_LOAD"), key=itemgetter("p_paddr")):
             if segment["p_filesz"] and segment["p_paddr"] < FLASH_BYTES:
                 flash = flash.ljust(segment["p_paddr"], ERASED) + segment.data()
-        symbols = {
-            symbol.name: symbol["st_value"]
-            for table in file.iter_sections()
-            if isinstance(table, SymbolTableSection)
-            for symbol in table.iter_symbols()
-        }
+        symbols: dict[str, int] = {}
+        for table in file.iter_sections():
+            if isinstance(table, SymbolTableSection):
+                symbols |= _symbols(table.data(), names=table.stringtable.data())
         return cls(elf, bytes(flash), symbols, compiler)
 
     @property
@@ -67,6 +67,14 @@ class Image:
     @property
     def stack_bytes(self) -> int:
         return self.symbols["stack_top"] - self.symbols["stack_bottom"]
+
+
+def _symbols(table: bytes, names: bytes) -> dict[str, int]:
+    """The values in a symbol table, by name. pyelftools takes thirty times as long over it."""
+    return {
+        names[name_at : names.index(0, name_at)].decode(errors="replace"): value
+        for name_at, value in _ELF32_SYMBOL.iter_unpack(table)
+    }
 
 
 def finished_image(elf: bytes, compiler: str, next_start: int = 0) -> Image:

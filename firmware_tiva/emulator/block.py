@@ -37,7 +37,7 @@ class Block:
                 self.readers[offset] = reader
             if writer := getattr(self, f"write_{register.lower()}", None):
                 self.writers[offset] = writer
-        cpu.uc.mmio_map(DEFINED[f"{name}_BASE"], 0x1000, self._load, None, self._store, None)
+        cpu.engine.map_registers(DEFINED[f"{name}_BASE"], 0x1000, self._load, self._store)
 
     def reset(self) -> None:
         self.registers.update(self.STORED)
@@ -56,7 +56,7 @@ class Block:
         if not condition:
             raise Violation(f"{self.name}: {otherwise}")
 
-    def _load(self, _: object, offset: int, size: int, __: object) -> int:
+    def _load(self, _: object, offset: int, size: int) -> int:
         try:
             if self.cpu.now < self.clocked_from:
                 self._unclocked()
@@ -68,13 +68,16 @@ class Block:
             self.cpu.abort(error)
         return 0
 
-    def _store(self, _: object, offset: int, size: int, value: int, __: object) -> None:
-        if self.cpu.now < self.clocked_from:
-            self._unclocked()
-        elif size != 4 or offset not in self.writers:
-            self.require(False, f"writing {size} bytes at {offset:#05x} is not modelled")
-        else:
-            self.writers[offset](value)
+    def _store(self, _: object, offset: int, size: int, value: int) -> None:
+        try:
+            if self.cpu.now < self.clocked_from:
+                self._unclocked()
+            elif size != 4 or offset not in self.writers:
+                self.require(False, f"writing {size} bytes at {offset:#05x} is not modelled")
+            else:
+                self.writers[offset](value)
+        except BaseException as error:
+            self.cpu.abort(error)
 
     def _unclocked(self) -> None:
         self.cpu.raise_fault(HARD_FAULT, f"{self.name} was used without its clock")

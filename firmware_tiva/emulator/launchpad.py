@@ -8,6 +8,7 @@ from firmware_tiva.emulator.analog import Converter
 from firmware_tiva.emulator.block import Block
 from firmware_tiva.emulator.can import CanController, OtherNodes
 from firmware_tiva.emulator.eeprom import Eeprom
+from firmware_tiva.emulator.engine import keeping_interruptions
 from firmware_tiva.emulator.flash import FlashController
 from firmware_tiva.emulator.gpio import Port
 from firmware_tiva.emulator.processor import NEVER, NMI, TICKS_PER_S, Processor
@@ -108,14 +109,15 @@ class LaunchPad:
         """Runs the image up to this time."""
         end = round(time_s * TICKS_PER_S)
         cpu = self._cpu
-        while True:
-            block = min(self._timed, key=_DUE)
-            if block.due <= cpu.now:
-                block.on_due()
-            elif cpu.now < end:
-                cpu.run_until(min(block.due, end))
-            else:
-                return
+        with keeping_interruptions(cpu.abort):
+            while True:
+                block = min(self._timed, key=_DUE)
+                if block.due <= cpu.now:
+                    block.on_due()
+                elif cpu.now < end:
+                    cpu.run_until(min(block.due, end))
+                else:
+                    return
 
     def run(self, seconds: float) -> None:
         self.run_until(self.now_s + seconds)

@@ -10,6 +10,7 @@ import struct
 from unicorn import Uc, UcError, arm_const, unicorn_const
 
 from firmware_tiva.emulator.cycles import EXCEPTION_CYCLES, count_cycles
+from firmware_tiva.emulator.engine import Engine
 from firmware_tiva.headers import lowest_set_bit
 from firmware_tiva.image import ERASED, FLASH_BYTES, RAM_BYTES, RAM_START
 
@@ -47,7 +48,8 @@ class Processor:
             self.uc.mem_map(start, size, const.UC_PROT_READ | const.UC_PROT_WRITE)
             self.uc.mem_write(start, _PAINT * size)
         self.uc.ctl_exits_enabled(True)
-        self.uc.hook_add(const.UC_HOOK_BLOCK, self._before_block)
+        self.engine = Engine(self.uc)
+        self.engine.hook_blocks(self._before_block)
         self._flash_changed = False
         self._fresh = self.uc.context_save()
         self._interrupted = self.uc.context_save()
@@ -157,7 +159,7 @@ class Processor:
         self.stop_by(self.now)
 
     def abort(self, error: BaseException) -> None:
-        """Raise this from `run_until`. Unicorn cannot carry it out of a register's read."""
+        """Raise this from `run_until`. Unicorn cannot carry it out of a callback."""
         self._error = self._error or error
         self.stop_by(self.now)
 
@@ -212,17 +214,19 @@ class Processor:
         return bool(waiting) and not self._active and not self._masked()
 
     def _masked(self) -> bool:
-        return bool(self.uc.reg_read(arm_const.UC_ARM_REG_PRIMASK))
+        return bool(self.engine.read(arm_const.UC_ARM_REG_PRIMASK))
 
-    def _before_block(self, uc: Uc, address: int, size: int, _: object) -> None:
-        if self._cycles_left <= 0 and self._must_stop():
-            self._stopped = True
-            uc.emu_stop()
-            return
+    def _before_block(self, _: object, address: int, size: int) -> None:
         try:
-            self._cycles_left -= self._costs[address]
-        except KeyError:
-            self._count_new_block(address, size)
+            if self._cycles_left <= 0 and self._must_stop():
+                self._stopped = True
+                self.uc.emu_stop()
+            elif address in self._costs:
+                self._cycles_left -= self._costs[address]
+            else:
+                self._count_new_block(address, size)
+        except BaseException as error:
+            self.abort(error)
 
     def _must_stop(self) -> bool:
         if self.now >= self._limit:
@@ -243,7 +247,7 @@ class Processor:
     def _execute(self) -> None:
         self._stopped = False
         try:
-            self.uc.emu_start(self._pc | 1, 0)
+            self.engine.run_from(self._pc | 1)
         except UcError as error:
             self._stopped = True
             self.raise_fault(HARD_FAULT, str(error))
@@ -252,7 +256,7 @@ class Processor:
         if self._active and not self._stopped:
             self._leave_interrupt()
         else:
-            self._pc = self.uc.reg_read(arm_const.UC_ARM_REG_PC)
+            self._pc = self.engine.read(arm_const.UC_ARM_REG_PC)
             self._asleep = not self._stopped
 
     def _enter_interrupt(self, irq: int) -> None:
@@ -273,7 +277,7 @@ class Processor:
         pc = self._pc
         if self._active:
             self._leave_interrupt()
-        frame = (self.uc.reg_read(arm_const.UC_ARM_REG_SP) - _FRAME_BYTES) & 0xFFFF_FFF8
+        frame = (self.engine.read(arm_const.UC_ARM_REG_SP) - _FRAME_BYTES) & 0xFFFF_FFF8
         if RAM_START <= frame <= RAM_START + RAM_BYTES - _FRAME_BYTES:
             self.uc.mem_write(frame + _STACKED_PC, struct.pack("<I", pc & ~1))
         self.uc.context_restore(self._fresh)

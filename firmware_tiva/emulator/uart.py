@@ -168,14 +168,16 @@ class Uart(Block):
             and self.registers["CTL"] & UART.CTL_RXE
             and self._routed(f"{self.name} RX")
         )
+        timeout_ticks = byte_ticks * _TIMEOUT_BITS // _BYTE_BITS
+        bit_s = byte_ticks / (_BYTE_BITS * TICKS_PER_S)
         while arriving and arriving[0][0] <= now:
             tick, byte, baud = arriving.popleft()
             if not listening:
                 continue
-            if abs(baud * byte_ticks / (_BYTE_BITS * TICKS_PER_S) - 1) > _TOLERANCE:
+            if abs(baud * bit_s - 1) > _TOLERANCE:
                 garbled = (byte * 7 + 0x35) & UART.DR_DATA
                 byte = garbled | UART.DR_FE
-            self._timeout_at = tick + byte_ticks * _TIMEOUT_BITS // _BYTE_BITS
+            self._timeout_at = tick + timeout_ticks
             if len(received) == _DEPTH:
                 self.overruns += 1
                 self._lost = UART.DR_OE

@@ -1,0 +1,23 @@
+"""Python's exceptions find their way out of unicorn."""
+
+import _thread
+import threading
+
+import pytest
+
+from tests.firmware_tiva.programs import Bench
+
+
+def run_until_interrupted(board):
+    ctrl_c = threading.Timer(0.001, _thread.interrupt_main)
+    ctrl_c.start()
+    while ctrl_c.is_alive():
+        board.run(0.001)
+
+
+def test_ctrl_c_ends_a_run_wherever_it_strikes():
+    for _ in range(5):
+        bench = Bench({"count": "for (;;) result = result + 1u;"})
+        bench.do("count", seconds=0.0011)
+        with pytest.raises(KeyboardInterrupt):
+            run_until_interrupted(bench.board)
