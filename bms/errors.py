@@ -1,7 +1,6 @@
 """The errors that the command line turns into a message and an exit status."""
 
 import importlib
-import importlib.metadata
 import importlib.util
 import sys
 from pathlib import Path
@@ -34,10 +33,12 @@ def install_command(extra: str) -> str:
     An installed project is named, not fetched: pip keeps it, whether it came from a folder, a
     wheel or a git URL, and adds only what the extra needs.
     """
+    from importlib import metadata  # slow to load, and every command imports this module
+
     python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
     try:
-        requirements = importlib.metadata.requires(_DISTRIBUTION) or []
-    except importlib.metadata.PackageNotFoundError:  # it runs from a checkout
+        requirements = metadata.requires(_DISTRIBUTION) or []
+    except metadata.PackageNotFoundError:  # it runs from a checkout
         packages = f'"{Path(__file__).resolve().parent.parent}[{extra}]"'
         requirements = []
     else:

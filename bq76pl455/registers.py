@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 
 SPACE = 256
 
@@ -205,11 +205,16 @@ AUX_TRIM_BITS = 10
 
 def factory_image() -> bytearray:
     """The register space of a new chip that has just woken."""
+    return bytearray(_factory_bytes())
+
+
+@cache
+def _factory_bytes() -> bytes:
     image = bytearray(SPACE)
     for register in REGISTERS.values():
         value = register.ram if register.factory is None else register.factory
         register.store(image, value)
-    return image
+    return bytes(image)
 
 
 def _summed_bytes() -> int:

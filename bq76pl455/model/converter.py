@@ -46,12 +46,13 @@ class Converters:
         self._random = np.random.default_rng(seed)
         self._noise: list[Levels] = []
         # What the registers say, kept as arrays until `settings_changed`.
-        self._words_per_volt = np.ones(shape)
+        self._taken_from = [b""] * len(chips)
+        self._words_per_volt = np.full(shape, WORDS_PER_VOLT, float)
         self._trim_words = np.zeros(shape)
         self._lowest_v = np.zeros(shape)
         self._highest_v = np.zeros(shape)
-        self._unsettled: list[int] = []  # positions whose reference is sampled too early
-        self._testing: list[Chip] = []
+        self._unsettled: set[Chip] = set()  # whose reference is sampled too early
+        self._testing: set[Chip] = set()
         self._flagged = False  # a comparator was tripped at the last look
         self.settings_changed = True
         self.watched_s = -math.inf
@@ -70,8 +71,8 @@ class Converters:
             chip.converted_s = now_s + timing.duration_s
             chip.registers[bit.STATUS] |= bit.NEW_DATA
         samples = channels.samples_averaged(averaging)
-        for position in self._unsettled:
-            levels[position, channels.REFERENCE] -= _UNSETTLED_REFERENCE_V / samples
+        for chip in self._unsettled:
+            levels[chip.position, channels.REFERENCE] -= _UNSETTLED_REFERENCE_V / samples
         words = (levels * self.gain + self.offset_v) * self._words_per_volt + self._trim_words
         words += self._next_noise() / math.sqrt(samples)
         if reg.OVERSMPL.field(averaging, "OVSMP") >= len(reg.AVERAGES):
@@ -143,29 +144,33 @@ class Converters:
         if not self.settings_changed:
             return
         self.settings_changed = False
-        self._testing = []
-        self._unsettled = []
-        self._words_per_volt[:] = WORDS_PER_VOLT
-        self._lowest_v[:] = -math.inf
-        self._highest_v[:] = math.inf
-        for position, chip in enumerate(self._chips):
-            image = chip.registers
-            gain = signed(image[reg.VSGAIN.address], reg.CELL_TRIM_BITS)
-            offset = signed(image[reg.VSOFFSET.address], reg.CELL_TRIM_BITS)
-            self._words_per_volt[position, :16] *= 1 + gain / GAIN_STEPS
-            self._trim_words[position, :16] = offset
-            self._trim_words[position, channels.AUX_SLOTS] = [
-                signed(register.value_in(image), reg.AUX_TRIM_BITS) for register in reg.AX_OFFSET
-            ]
-            period_code = reg.TEST_SPER.field(reg.TEST_SPER.value_in(image), "REFERENCE")
-            if reg.SAMPLE_PERIODS_US[period_code] < _REFERENCE_SETTLES_US:
-                self._unsettled.append(position)
-            fitted = image[reg.NCHAN.address]
-            low_v, high_v = chip.faults.comparator_window_v()
-            self._lowest_v[position, _CELLS][:fitted] = low_v
-            self._highest_v[position, _CELLS][:fitted] = high_v
-            if reg.TEST_ADC.value_in(image) or image[reg.TESTAUXPU.address]:
-                self._testing.append(chip)
+        for chip in self._chips:
+            if chip.registers != self._taken_from[chip.position]:
+                self._take_settings_of(chip)
+
+    def _take_settings_of(self, chip: Chip) -> None:
+        position = chip.position
+        image = self._taken_from[position] = bytes(chip.registers)
+        gain = signed(image[reg.VSGAIN.address], reg.CELL_TRIM_BITS)
+        offset = signed(image[reg.VSOFFSET.address], reg.CELL_TRIM_BITS)
+        self._words_per_volt[position, :16] = WORDS_PER_VOLT * (1 + gain / GAIN_STEPS)
+        self._trim_words[position, :16] = offset
+        self._trim_words[position, channels.AUX_SLOTS] = [
+            signed(register.value_in(image), reg.AUX_TRIM_BITS) for register in reg.AX_OFFSET
+        ]
+        fitted = image[reg.NCHAN.address]
+        low_v, high_v = chip.faults.comparator_window_v()
+        self._lowest_v[position] = -math.inf
+        self._highest_v[position] = math.inf
+        self._lowest_v[position, _CELLS][:fitted] = low_v
+        self._highest_v[position, _CELLS][:fitted] = high_v
+        self._unsettled.discard(chip)
+        period_code = reg.TEST_SPER.field(reg.TEST_SPER.value_in(image), "REFERENCE")
+        if reg.SAMPLE_PERIODS_US[period_code] < _REFERENCE_SETTLES_US:
+            self._unsettled.add(chip)
+        self._testing.discard(chip)
+        if reg.TEST_ADC.value_in(image) or image[reg.TESTAUXPU.address]:
+            self._testing.add(chip)
 
 
 @cache
