@@ -5,9 +5,10 @@ Cycles are counted as firmware_tiva/emulator/cycles.py states, at 80 MHz.
 
 import time
 from functools import partial
-from itertools import pairwise
 
 from benchmarks.figures import report
+from benchmarks.scan_watch import ScanWatch, bleed_all_but, bleeding_at_once
+from bms.core.timing import scan_timing
 from bms.firmware.emulated import EmulatedController
 from bms.pack import Pack, changed, load_pack
 from bms.runtime.rig import Rig
@@ -16,7 +17,7 @@ from firmware_tiva.image_header import checked_program
 
 _KIB = 1024
 _MEASURED_S = 2.0
-_SAMPLE_CELLS = bytes([0xE6, 0x02, 0x0F, 0xFF, 0xFF])  # a broadcast to sixteen full monitors
+_TOO_SHORT_SCAN_S = 0.018
 
 
 def largest_pack() -> Pack:
@@ -48,7 +49,7 @@ def main() -> None:
     for compiler in installed_compilers():
         _measure_image("256 cells", largest, compiler)
         _measure_image("fully equipped", equipped_pack(), compiler)
-    _measure_while_bleeding(changed(largest, balancing={"settle_s": 0}))
+        _measure_while_bleeding(bleeding_at_once(largest), compiler)
     _measure_emulator()
 
 
@@ -64,9 +65,9 @@ def _measure_image(title: str, pack: Pack, compiler: str) -> None:
     report(f"{name}: RAM, with the reserved stack", board.image.ram_bytes / _KIB, "KiB", at_most=20)
 
     rig.run_until(lambda: rig.world.current_a > 0)
-    _measure_scans(controller, f"{name}, driving")
+    _measure_scans(rig, f"{name}, driving")
     board.console.receive(b"watch\r", board.now_s, 115_200)
-    _measure_scans(controller, f"{name}, driving with the console in use")
+    _measure_scans(rig, f"{name}, driving with the console in use")
 
     for injection in (
         "link-noise=0.001@0",
@@ -84,45 +85,43 @@ def _measure_image(title: str, pack: Pack, compiler: str) -> None:
     report(f"{name}: bytes lost by the chain's UART", board.chain.overruns, "", at_most=0)
 
 
-def _measure_while_bleeding(pack: Pack) -> None:
+def _measure_while_bleeding(pack: Pack, compiler: str) -> None:
     """Measures the longest scans: each monitor is told its cells, and the inputs settle."""
-    rig = Rig(pack, "firmware", soc=0.95)
-    rig.world.cells.soc[0] = 0.85  # much lower, and the balancer would take it for a failing cell
-    rig.world.cells.settle()
-    rig.standby().run_until(lambda: len(rig.snapshot().balancing) == pack.cell_count - 1, most_s=10)
+    other_cell_on_each_monitor = [17 * address for address in range(16)]
+    for low_cells in ([0], other_cell_on_each_monitor):
+        name = f"256 cells, {compiler}, {256 - len(low_cells)} of them bleeding"
+        duties = _measure_scans(_bleeding_rig(pack, compiler, low_cells), name).bleed_duties
+        report(f"{name}: least share of the time that a monitor bleeds", 100 * duties.min(), "%")
+        report(
+            f"{name}: greatest share",
+            100 * duties.max(),
+            "%",
+            at_most=100 * scan_timing(pack).bleed_duty,  # on which the power cap rests
+        )
+    # Asked for more than it can do, it scans without a pause, which shows what a scan takes.
+    hurried = changed(pack, chain={"scan_s": _TOO_SHORT_SCAN_S})
+    watch = ScanWatch(_bleeding_rig(hurried, compiler, other_cell_on_each_monitor), _MEASURED_S)
+    spare_ms = 1000 * pack.chain.scan_s - watch.mean_period_ms
+    report(f"256 cells, {compiler}, bleeding: time to spare in a scan", spare_ms, "ms")
+
+
+def _bleeding_rig(pack: Pack, compiler: str, low_cells: list[int]) -> Rig:
+    rig = Rig(pack, python=partial(EmulatedController, pack, compiler=compiler))
+    bleed_all_but(rig, low_cells)
+    return rig
+
+
+def _measure_scans(rig: Rig, name: str) -> ScanWatch:
     assert isinstance(rig.controller, EmulatedController)
-    _measure_scans(rig.controller, f"256 cells, {len(rig.snapshot().balancing)} of them bleeding")
-
-
-def _begins_a_scan(frame: bytes) -> bool:
-    """Whether it samples the AUX inputs with the cells, which a squeeze does not."""
-    return frame.startswith(_SAMPLE_CELLS) and frame[len(_SAMPLE_CELLS)] != 0
-
-
-def _measure_scans(controller: EmulatedController, name: str) -> None:
-    board = controller.board
-    starts_s: list[float] = []
-    deliver = board.chain.on_send
+    board = rig.controller.board
     busy_before_s = board.busy_s
-
-    def note(data: bytes, start_s: float, baud: float) -> None:
-        if _begins_a_scan(data):
-            starts_s.append(start_s)
-        deliver(data, start_s, baud)
-
-    board.chain.on_send = note
-    controller.run(_MEASURED_S)
-    board.chain.on_send = deliver
-    gaps_ms = [(later - earlier) * 1000 for earlier, later in pairwise(starts_s)]
-    # Counts from a scan that follows a short one: after a squeeze, the start is late and varies.
-    if gaps_ms[0] < gaps_ms[1]:
-        del gaps_ms[0]
-    del gaps_ms[len(gaps_ms) // 4 * 4 :]  # whole rounds of the four checks
-    report(f"{name}: mean scan period", round(sum(gaps_ms) / len(gaps_ms), 2), "ms", at_most=20)
-    report(f"{name}: longest gap between scans", max(gaps_ms), "ms")
-    report(
-        f"{name}: processor", 100 * (board.busy_s - busy_before_s) / _MEASURED_S, "%", at_most=25
-    )
+    began_s = board.now_s
+    watch = ScanWatch(rig, _MEASURED_S)
+    load = (board.busy_s - busy_before_s) / (board.now_s - began_s)
+    report(f"{name}: mean scan period", round(watch.mean_period_ms, 2), "ms", at_most=20)
+    report(f"{name}: longest gap between scans", max(watch.gaps_ms), "ms")
+    report(f"{name}: processor", 100 * load, "%", at_most=25)
+    return watch
 
 
 def _measure_emulator() -> None:

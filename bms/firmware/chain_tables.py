@@ -7,7 +7,7 @@ from bms.core.lateness import search_scans
 from bms.core.monitor_setup import CHIP_FAULTS, MEMORY_ERRORS, monitor_configs
 from bms.core.pins import ADC_FULL_SCALE_MV
 from bms.core.thermometry import STEP_C, Thermometer
-from bms.core.timing import SQUEEZE_MASKS, least_squeeze_shift_mv, scan_timing
+from bms.core.timing import SQUEEZE_MASKS, least_squeeze_shift_mv, scan_timing, split_channels
 from bms.firmware.c_text import defines, literal, public_constants
 from bms.pack import Pack
 from bms.supervisor import squeeze, upkeep
@@ -132,7 +132,8 @@ def _tables(pack: Pack) -> dict[str, list[object]]:
         # A byte's low nibble goes in first, and a zero there leaves the CRC at zero.
         "uint16_t crc_of_nibble": [frames.crc16(bytes([nibble << 4])) for nibble in range(16)],
         "uint16_t thermometer_words": list(Thermometer.of(pack.temperatures).words),
-        "uint8_t current_words": _current_words(pack),
+        "uint8_t current_words": _current_words(pack, scan_timing(pack).channels),
+        "uint8_t split_current_words": _current_words(pack, split_channels(pack).before_squeeze),
         "uint32_t configured_checksums": [reg.checksum(image) for image in _images(pack)],
         "uint32_t kept_board_bytes": [
             mask_of(register not in config.trims() for register in board_bytes)
@@ -166,12 +167,19 @@ def _numbers(pack: Pack) -> dict[str, int]:
         "ANALOG_DIE": channels.ANALOG_DIE,
         "LOGIC_SUPPLY": channels.LOGIC_SUPPLY,
         "REFERENCE": channels.REFERENCE,
-        "MODULE": channels.MODULE,
     }
 
     def converting_us(selected: int, samples: int) -> int:
         return _us(channels.schedule(image, selected, averaging_code(samples)).duration_s)
 
+    def sample_numbers(name: str, selected: int) -> dict[str, int]:
+        return {
+            f"{name}_CHANNELS": selected,
+            f"{name}_WORDS": len(channels.slots_of(selected)),
+            f"{name}_CONVERSION_US": converting_us(selected, timing.averaging),
+        }
+
+    split = split_channels(pack)
     zero_v, c_per_v = conversions.ANALOG_DIE
     return {
         **public_constants([squeeze, upkeep, addressing, wire]),
@@ -199,10 +207,11 @@ def _numbers(pack: Pack) -> dict[str, int]:
         "SQUEEZE_ENABLED": chain.SQUEEZE,
         "SQUEEZE_STATE_BYTES": chain.SQUEEZE_STATE_BYTES,
         "LEAST_SQUEEZE_SHIFT_MV": least_squeeze_shift_mv(pack),
-        "SCAN_CHANNELS": timing.channels,
-        "SCAN_WORDS": len(slots),
+        **sample_numbers("SCAN", timing.channels),
+        **sample_numbers("BEFORE_SQUEEZE", split.before_squeeze),
+        **sample_numbers("DURING_SQUEEZE", split.during_squeeze),
         "SCAN_AVERAGING": averaging_code(timing.averaging),
-        "SCAN_CONVERSION_US": converting_us(timing.channels, timing.averaging),
+        "SCAN_IS_TIGHT": timing.tight,
         "MOST_INPUTS": max(pack.inputs_per_monitor),
         "SQUEEZED_ODD": SQUEEZE_MASKS[0] & _fitted(pack),
         "SQUEEZED_EVEN": SQUEEZE_MASKS[1] & _fitted(pack),
@@ -240,11 +249,11 @@ def _current_numbers(pack: Pack) -> dict[str, int]:
     }
 
 
-def _current_words(pack: Pack) -> list[object]:
+def _current_words(pack: Pack, selected: int) -> list[object]:
     """Where in a sample the current sensor's inputs are; zeros if it is not on a monitor."""
     if not pack.current.on_aux:
         return [0, 0, 0]
-    slots = channels.slots_of(scan_timing(pack).channels)
+    slots = channels.slots_of(selected)
     return [slots.index(channels.AUX_SLOTS[aux]) for aux in pack.current.aux_inputs.values()]
 
 

@@ -1,8 +1,10 @@
 """One scan of the chain: pause the bleeding, sample, run one check, and carry out the decisions."""
 
+from collections.abc import Callable
+
 from bms.core.monitor_setup import dead_man_s
 from bms.core.signals import Check, Decisions
-from bms.core.timing import scan_timing
+from bms.core.timing import scan_timing, split_channels
 from bms.pack import Pack
 from bms.supervisor.cell_inputs import by_input
 from bms.supervisor.readings import SampleDecoder, Scan
@@ -10,6 +12,9 @@ from bms.supervisor.squeeze import Squeeze
 from bms.supervisor.upkeep import Upkeep
 from bq76pl455 import Chain, Link, Sample
 from bq76pl455.bits import bits_in
+from bq76pl455.channels import slots_of
+
+Samples = list[Sample | None]  # by address
 
 
 class Scanner:
@@ -25,11 +30,14 @@ class Scanner:
         self._upkeep = Upkeep(pack, self.chain, output_gpio)
         self._squeeze = Squeeze(pack, self.chain)
         self._decoder = SampleDecoder(pack, self.timing.channels)
+        self._split_channels = split_channels(pack)
         self._mux_positions = pack.temperatures.mux_positions
         self._mux_written_once = False
         self._settled_s = 0.0  # when the inputs will have settled after bleeding or a squeeze
         self._awake = False
         self._bleeding = False
+        self._squeezed = False  # in the last scan
+        self._whole_samples: Samples = []  # of the last scan, if all came and none was split
         self._check_unanswered = False  # by every monitor, in the last scan
         self.current_inputs_uv: list[int] | None = None  # of the last scan, for a sensor on AUX
 
@@ -48,6 +56,7 @@ class Scanner:
         With `strict` a missing monitor raises ChainError. Otherwise the core trips on its silence.
         """
         self._awake = True
+        self._whole_samples = []
         self._upkeep.start(strict=strict)
 
     def forget_troubles(self) -> None:
@@ -67,27 +76,13 @@ class Scanner:
         self.pause_bleeding()
         if self._mux_written_once:  # it went back to a suspect sensor, so `measure` had not set it
             chain.set_gpio(upkeep.gpio)
-        samples = self._sample()
-        if self._mux_positions > 1 and all(samples):
-            # `apply` repeats this. The check in between keeps one corrupt byte from spoiling both.
-            next_position = (last.mux_position + 1) % self._mux_positions
-            upkeep.gpio = (upkeep.gpio & upkeep.output_bit) | next_position
-            chain.set_gpio(upkeep.gpio)
-        scan: Scan = [
-            self._decoder.reading(sample.words, inputs) if sample else None
-            for sample, inputs in zip(samples, self._pack.cell_inputs, strict=True)
-        ]
-        current = self._pack.current
-        if current.on_aux and (sample := samples[current.monitor]):
-            self.current_inputs_uv = self._decoder.current_inputs_uv(sample.words)
-        if last.check is Check.STATUS:
-            upkeep.check_status(scan)
-        elif last.check is Check.CHECKSUM:
-            upkeep.check_configuration(scan)
-        elif chain.reachable:
-            first = 1 if last.check is Check.SQUEEZE_EVEN else 0
-            self._squeeze.check_taps(scan, first, bits_in(last.spared_monitors))
-            self._start_settling()
+        self._squeezed = last.check not in (Check.STATUS, Check.CHECKSUM)
+        # Behind a USB adapter, one more exchange would cost more than the split saves.
+        may_split = self.timing.tight and not chain.link.latency_s
+        if may_split and self._squeezed and self._whole_samples:
+            scan = self._scan_in_two_parts(last)
+        else:
+            scan = self._scan_whole(last)
         self._check_unanswered = not any(reading and reading.checked for reading in scan)
         upkeep.report_troubles(scan)
         return scan
@@ -108,7 +103,8 @@ class Scanner:
         upkeep.gpio = gpio
         if upkeep.output_bit:
             chain.feed(dead_man_s(self._pack))
-        self.bleed(decisions.bleed_masks, through_faults=decisions.bleed_through_faults)
+        if not (self.timing.tight and self._squeezed):  # else the next scan is due by now
+            self.bleed(decisions.bleed_masks, through_faults=decisions.bleed_through_faults)
         if not decisions.chain_awake:
             chain.power_down()
             self._awake = False
@@ -137,7 +133,66 @@ class Scanner:
             self.chain.set_gpio(0)
             self.chain.stop_bleeding()
 
-    def _sample(self) -> list[Sample | None]:
+    def _scan_whole(self, last: Decisions) -> Scan:
+        samples = self._sample()
+        self._whole_samples = samples if all(samples) else []
+        self._take_current(samples)
+        self._advance_multiplexers(samples, last)
+        scan = self._readings(samples)
+        if last.check is Check.STATUS:
+            self._upkeep.check_status(scan)
+        elif last.check is Check.CHECKSUM:
+            self._upkeep.check_configuration(scan)
+        else:
+            self._check_taps(scan, last)
+        return scan
+
+    def _scan_in_two_parts(self, last: Decisions) -> Scan:
+        """Samples the temperatures during the squeeze. The chips' health is the last scan's."""
+        before_squeeze, during_squeeze = self._split_channels
+        cells = _updated(self._whole_samples, self.chain.sample(before_squeeze))
+        self._whole_samples = []
+        self._take_current(cells)
+        scan: Scan = [None] * len(cells)
+
+        def add_temperatures() -> None:
+            samples = cells
+            if during_squeeze:
+                samples = _updated(cells, self.chain.sample_once(during_squeeze, None))
+            self._advance_multiplexers(samples, last)
+            scan[:] = self._readings(samples)
+
+        self._check_taps(scan, last, meanwhile=add_temperatures)
+        return scan
+
+    def _check_taps(
+        self, scan: Scan, last: Decisions, meanwhile: Callable[[], None] | None = None
+    ) -> None:
+        if self.chain.reachable:
+            first = 1 if last.check is Check.SQUEEZE_EVEN else 0
+            self._squeeze.check_taps(scan, first, bits_in(last.spared_monitors), meanwhile)
+            self._start_settling()
+
+    def _readings(self, samples: Samples) -> Scan:
+        return [
+            self._decoder.reading(sample.words, inputs) if sample else None
+            for sample, inputs in zip(samples, self._pack.cell_inputs, strict=True)
+        ]
+
+    def _take_current(self, samples: Samples) -> None:
+        current = self._pack.current
+        if current.on_aux and (sample := samples[current.monitor]):
+            self.current_inputs_uv = self._decoder.current_inputs_uv(sample.words)
+
+    def _advance_multiplexers(self, samples: Samples, last: Decisions) -> None:
+        """`apply` repeats this. The check in between keeps one corrupt byte from spoiling both."""
+        if self._mux_positions > 1 and all(samples):
+            upkeep = self._upkeep
+            next_position = (last.mux_position + 1) % self._mux_positions
+            upkeep.gpio = (upkeep.gpio & upkeep.output_bit) | next_position
+            self.chain.set_gpio(upkeep.gpio)
+
+    def _sample(self) -> Samples:
         """One sample from each monitor that answers.
 
         Behind a USB adapter each timeout costs most of a scan. So the first silence is treated
@@ -156,3 +211,16 @@ class Scanner:
 
     def _start_settling(self) -> None:
         self._settled_s = self.chain.link.now() + self.timing.settle_s
+
+
+def _updated(wholes: Samples, parts: Samples) -> Samples:
+    """Each whole sample with the newer words of its part. None where either is missing."""
+    samples: Samples = []
+    for whole, part in zip(wholes, parts, strict=True):
+        if whole and part:
+            words = dict(zip(slots_of(whole.channels), whole.words, strict=True))
+            words.update(zip(slots_of(part.channels), part.words, strict=True))
+            samples.append(Sample(whole.channels, tuple(words.values())))
+        else:
+            samples.append(None)
+    return samples

@@ -1,5 +1,7 @@
 """The open-wire test's part of a scan: squeeze every second cell, and sample."""
 
+from collections.abc import Callable
+
 from bms.core.signals import MonitorReading
 from bms.core.timing import least_squeeze_shift_mv, scan_timing, squeeze_masks
 from bms.pack import Pack
@@ -19,16 +21,26 @@ class Squeeze:
         self._least_shift_mv = least_squeeze_shift_mv(pack)
         self._masks = (squeeze_masks(pack, 0), squeeze_masks(pack, 1))
 
-    def check_taps(self, scan: Scan, first: int, spared: list[int]) -> None:
+    def check_taps(
+        self, scan: Scan, first: int, spared: list[int], meanwhile: Callable[[], None] | None = None
+    ) -> None:
         """Squeeze every second cell from index `first` on, and read what becomes of all cells.
 
+        `meanwhile` is called once, while the inputs drain. It may still change `scan`.
         Writes have no reply, so a monitor counts as checked only if it is seen to have squeezed.
         """
         channels = select(max(self._pack.inputs_per_monitor))
         masks = self._masks[first]
-        for _ in range(SQUEEZE_ATTEMPTS):
+        link = self._chain.link
+        for attempt in range(SQUEEZE_ATTEMPTS):
             with self._chain.squeezed(masks, spared=spared):
-                self._chain.link.sleep(self._squeeze_s)
+                wait_s = self._squeeze_s
+                if meanwhile and attempt == 0:
+                    began_s = link.now()
+                    meanwhile()
+                    wait_s -= link.now() - began_s
+                if wait_s > 0:
+                    link.sleep(wait_s)
                 samples = self._chain.sample_once(channels, 1)
                 unshifted = self._take_squeezed(scan, samples, first, spared)
                 if unshifted:

@@ -37,6 +37,14 @@ static inline void include_if(bool condition, uint32_t *monitors, unsigned addre
     }
 }
 
+/* Returns once this long has passed since a time on the clock of `hal_now_us`. */
+static inline void wait_from(uint32_t began_us, uint32_t duration_us) {
+    uint32_t passed_us = hal_now_us() - began_us;
+    if (passed_us < duration_us) {
+        hal_wait_us(duration_us - passed_us);
+    }
+}
+
 /* A call would take longer than the work, and a scan makes hundreds. */
 __attribute__((always_inline)) static inline uint16_t word_at(const uint8_t *data, unsigned index) {
     return (uint16_t)(data[2 * index] << 8 | data[2 * index + 1]);

@@ -38,7 +38,7 @@ typedef struct {
 } inputs_t;
 
 /* Kept from scan to scan, since the core reads the cells in place to save memory.
- * The cells of a monitor that did not answer must be left as they were. */
+ * The cells of a monitor that did not answer must still hold its last good sample. */
 typedef struct {
     reading_t monitors[BMS_MONITOR_COUNT];
     int32_t cells_uv[BMS_CELL_COUNT];

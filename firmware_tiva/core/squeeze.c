@@ -66,7 +66,8 @@ static void begin_squeeze(uint32_t spared) {
 }
 
 /* Writes have no reply, so a monitor counts as checked only if it is seen to have squeezed. */
-uint32_t squeeze_check_taps(measurements_t *measurements, bool even, uint32_t spared) {
+uint32_t squeeze_check_taps(measurements_t *measurements, bool even, uint32_t spared,
+                            void (*meanwhile)(void)) {
     const uint32_t all_cells = (uint32_t)(BMS_SQUEEZED_EVEN | BMS_SQUEEZED_ODD) << 16;
     uint32_t checked = 0;
     uint32_t lost = EVERY_MONITOR;
@@ -76,7 +77,11 @@ uint32_t squeeze_check_taps(measurements_t *measurements, bool even, uint32_t sp
         seen.unshifted = 0;
         seen.squeezing = 0;
         begin_squeeze(spared);
-        hal_wait_us(BMS_SQUEEZE_US);
+        const uint32_t began_us = hal_now_us();
+        if (meanwhile != NULL && attempt == 0) {
+            meanwhile();
+        }
+        wait_from(began_us, BMS_SQUEEZE_US);
         checked |= chain_sample(all_cells, BMS_NO_AVERAGING, BMS_MOST_INPUTS,
                                 BMS_CELLS_CONVERSION_US, take_squeezed);
         lost = seen.unshifted & ~spared;

@@ -5,7 +5,9 @@
 #include "signals.h"
 
 /* Squeezes the odd or the even cells of all but the `spared` monitors, and fills `squeezed_mv`.
+ * Calls `meanwhile` once, while the inputs drain, unless it is NULL.
  * Returns a mask of the monitors that were checked. */
-uint32_t squeeze_check_taps(measurements_t *measurements, bool even, uint32_t spared);
+uint32_t squeeze_check_taps(measurements_t *measurements, bool even, uint32_t spared,
+                            void (*meanwhile)(void));
 
 #endif

@@ -16,6 +16,7 @@ LARGEST = changed(
     load_pack("car"),
     layout={"segments": 8, "series": 32, "monitors": [16, 16]},
     chain={"scan_s": 0.02},
+    balancing={"settle_s": 0},
     relays={"link_full_scale_v": 1200},
 )
 

@@ -132,8 +132,17 @@ def test_a_scan_that_overruns_still_lets_the_filters_recover_from_the_squeeze():
     sample = scanner.chain.sample
     squeeze = scanner._squeeze
     check_taps = squeeze.check_taps
-    squeeze.check_taps = lambda *a: (check_taps(*a), released_s.append(rig.world.link.now()))
-    scanner.chain.sample = lambda: gaps_s.append(rig.world.link.now() - released_s[-1]) or sample()
+
+    def note_release(*arguments):
+        check_taps(*arguments)
+        released_s.append(rig.world.link.now())
+
+    def note_gap(*channels):
+        gaps_s.append(rig.world.link.now() - released_s[-1])
+        return sample(*channels)
+
+    squeeze.check_taps = note_release
+    scanner.chain.sample = note_gap
     rig.run(ms=1000)
     assert min(gaps_s) == pytest.approx(5 * 2 * 1000 * 1e-6)
 

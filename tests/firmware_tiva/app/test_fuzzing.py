@@ -48,6 +48,7 @@ def test_the_bridge_survives_any_requests(tmp_path):
 
 
 def test_the_chain_driver_survives_any_replies_and_believes_no_corrupt_one(tmp_path):
-    generate(load_pack("bench"), tmp_path)
+    tight = {"scan_s": 0.01, "baud": 500_000}  # so that samples come both whole and in two parts
+    generate(changed(load_pack("bench"), chain=tight), tmp_path)
     core = [path for path in SOURCES.glob("core/*.c") if not path.name.startswith(("estim", "can"))]
     assert fuzz(tmp_path, HERE / "fuzz_chain.c", *core, "bms_config.c", "bms_chain.c") > 10_000
