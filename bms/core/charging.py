@@ -10,6 +10,7 @@ from bms.core.signals import CHARGER_OFF, ChargerCommand, LiveLimits, Summary
 
 TAPERED_FOR_MS = 5_000
 CHARGER_RESPONSE_MS = 2_000
+FIRST_REPORT_MS = 2_000  # from the start of a charge; an Elcon reports once a second
 # Of a plain supply, which can only be switched on and off.
 SUPPLY_REST_MS = 10_000
 SUPPLY_FULL_WITHIN_UV = 50_000

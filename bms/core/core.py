@@ -2,7 +2,7 @@
 
 from bms.core import protection
 from bms.core.bleeding import Bleeding
-from bms.core.charging import Charging, temperature_bar
+from bms.core.charging import FIRST_REPORT_MS, Charging, temperature_bar
 from bms.core.current import CurrentChannel
 from bms.core.diagnosis import Diagnosis
 from bms.core.evidence import freeze_frame, offending_value
@@ -53,6 +53,7 @@ class Core:
         self._sequence = Sequence(settings, self._relays)
         self._current = CurrentChannel(settings)
         self._charging = Charging(settings, lowest_uv=0)
+        self._charger_due = False  # in this charge it has reported, or has had the time to
         self._groups = ParallelGroups(settings)
         self._fan = FanControl(settings.fan_dc) if settings.fan_dc else None
         self._inputs = Inputs()
@@ -83,6 +84,7 @@ class Core:
             self._forget_measurements()
         elif event is Event.CHARGE:
             self._charging = Charging(self._settings, self._latest.summary.lowest_uv or 0)
+        self._await_charger()
         self.decisions = self._decide(step_ms)
         return self.decisions
 
@@ -248,6 +250,12 @@ class Core:
             freeze = freeze_frame(self.state, self._current_ma, latest.measured_summary)
             self.faults += (Fault(cause, place, value, self._time_ms, freeze),)
 
+    def _await_charger(self) -> None:
+        """Notes when a charger's silence begins to count. A precharge can be over before that."""
+        heard = self._inputs.charger is not ChargerStatus.SILENT
+        waited = self._sequence.state_ms >= FIRST_REPORT_MS
+        self._charger_due = self.state is State.CHARGE and (self._charger_due or heard or waited)
+
     def _temperature_window(self) -> Window:
         """The temperatures allowed now, which depend on whether the pack is being charged."""
         settings = self._settings
@@ -392,7 +400,7 @@ class Core:
             (Warn.MONITOR_SILENT, not self._latest.complete and state is not State.SLEEP),
             (Warn.REQUEST_LOST, inputs.request is Request.LOST),
             (Warn.CHARGER_FAULT, inputs.charger is ChargerStatus.FAULT),
-            (Warn.CHARGER_SILENT, inputs.charger is ChargerStatus.SILENT and state is State.CHARGE),
+            (Warn.CHARGER_SILENT, inputs.charger is ChargerStatus.SILENT and self._charger_due),
         ):
             if applies:
                 warnings |= warning

@@ -13,6 +13,7 @@ static int32_t lamp_test_ms;
 static limits_t limits;
 static loss_t loss;
 static bool rereading;        /* the multiplexers stay where they are for the next scan */
+static bool charger_due;      /* in this charge it has reported, or has had the time to */
 static uint32_t kinds_beyond; /* in the last step; bit n is kind n */
 
 static warnings_t warnings(void);
@@ -62,6 +63,7 @@ const report_t *core_start(const measurements_t *measured, uint32_t now_ms, cons
     sequence = (sequence_t){.state = STATE_SELF_TEST};
     last_ms = now_ms;
     lamp_test_ms = 0;
+    charger_due = false;
     timers_clear();
     relays_start();
     if (BMS_HAS_FAN) {
@@ -281,7 +283,7 @@ static warnings_t warn_if(bool applies, warnings_t warning) {
 static warnings_t warnings(void) {
     const inputs_t *inputs = &report.measured->inputs;
     state_t state = sequence.state;
-    bool charger_silent = inputs->charger == CHARGER_STATUS_SILENT && state == STATE_CHARGE;
+    bool charger_silent = inputs->charger == CHARGER_STATUS_SILENT && charger_due;
     warnings_t raised = sequence.refusal | sequence.waiting_for | trends_warnings() |
                         near_limits(&latest.summary, temperature_window(), report.current_ma) |
                         warn_if(loss.lost_cells > 0, WARN_PARALLEL_CELL_LOST) |
@@ -296,6 +298,13 @@ static warnings_t warnings(void) {
         raised |= WARN_NO_TEMPERATURE_SENSOR;
     }
     return raised;
+}
+
+/* Notes when a charger's silence begins to count. A precharge can be over before that. */
+static void await_charger(void) {
+    bool heard = report.measured->inputs.charger != CHARGER_STATUS_SILENT;
+    bool waited = sequence.state_ms >= BMS_FIRST_REPORT_MS;
+    charger_due = sequence.state == STATE_CHARGE && (charger_due || heard || waited);
 }
 
 void core_step(uint32_t now_ms) {
@@ -314,6 +323,7 @@ void core_step(uint32_t now_ms) {
     } else if (event == EVENT_CHARGE) {
         charging_start(or_zero(latest.summary.lowest_uv));
     }
+    await_charger();
     decide(step_ms);
     report.state = sequence.state;
     report.suspects = trends_suspects();

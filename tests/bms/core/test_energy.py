@@ -63,6 +63,16 @@ def test_without_a_sensor_the_taper_uses_the_chargers_report(new_desk):
     assert desk.decisions.charger.current_ma == 3_000
 
 
+def test_a_charger_has_two_seconds_for_its_first_report_in_each_charge(new_desk):
+    desk = new_desk()
+    desk.charger = ChargerStatus.SILENT
+    for _ in range(2):
+        desk.precharge(Request.CHARGE).run(1000)
+        desk.link_mv = desk.pack_mv
+        assert desk.scans_until(lambda: desk.state is State.CHARGE)
+        assert desk.scans_until(lambda: desk.report.warnings & Warn.CHARGER_SILENT) == 40
+
+
 def test_a_charger_fault_ends_the_charge(new_desk):
     desk = new_desk().activate(Request.CHARGE)
     desk.charger = ChargerStatus.SILENT
