@@ -83,7 +83,10 @@ def round_limits(pack: Pack) -> RoundLimits:
 
 
 def ridden_through_ms(pack: Pack) -> int:
-    """The longest burst of lost or corrupt replies that does not trip, at any phase of the scan."""
+    """The longest burst of lost replies that does not trip, at any phase of the scan.
+
+    Corrupt ones are nearly always ridden through for as long, but retries can add a scan.
+    """
     _, work_s, scan_ms = scan_pace(pack)
     limits = round_limits(pack)
     before_overdue = (limits.overdue_ms - recovery_ms(pack)) // scan_ms - limits.round_turns + 1

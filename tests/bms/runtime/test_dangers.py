@@ -142,7 +142,9 @@ def test_the_car_rides_through_a_burst_of_200_ms_at_any_phase(core):
     assert (rig.state, rig.world.shutdown_opened_s) == ("standby", None)
 
 
-@pytest.mark.parametrize("fault", ["open-wire:9", "cell-voltage:7=4.3", "current=200"])
+@pytest.mark.parametrize(
+    "fault", ["open-wire:9", "cell-voltage:7=4.3", "current=200", "monitor-frozen:1"]
+)
 def test_a_fault_beside_such_a_burst_keeps_its_deadline(fault):
     for step in range(9):
         onset_s = 1 + 0.023 * step
