@@ -16,22 +16,6 @@ from bms.cli._shared import print_json
 from bms.cli._tables import print_notes
 from bms.views.keys import key_presses
 
-LoadOption = Annotated[
-    str | None,
-    typer.Option(metavar="RESOURCE", help="VISA resource, such as TCPIP::HOST::5025::SOCKET."),
-]
-ProfileOption = Annotated[
-    str | None,
-    typer.Option(
-        metavar="NAME|FILE", help="The load's commands; found from its identity if not given."
-    ),
-]
-SensorOption = Annotated[
-    bool,
-    typer.Option(
-        "--load-as-sensor", help="Protect by the load's reading even with a Hall sensor on AUX."
-    ),
-]
 OutputOption = Annotated[
     Path | None,
     typer.Option("-o", "--output", metavar="FILE.csv", help="Named by the time if not given."),

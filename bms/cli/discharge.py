@@ -12,28 +12,21 @@ from bms.bench.recording import OutputFiles
 from bms.bench.setups import Equipment
 from bms.cli._bench import (
     ConsoleObserver,
-    LoadOption,
     OutputOption,
-    ProfileOption,
     ReportOption,
-    SensorOption,
     finite,
     positive,
     print_outcome,
 )
 from bms.cli._cautions import print_cautions
+from bms.cli._equipment import with_equipment
 from bms.cli._shared import (
-    FastOption,
-    InjectOption,
     JsonOption,
     PackArgument,
-    PortOption,
-    SeedOption,
     SegmentOption,
     new_app,
 )
 from bms.cli._tables import ColumnOption, SheetOption, chosen_columns, print_notes
-from bms.cli._trace import TraceOption, start_trace
 from bms.errors import InputError
 from bms.pack.loading import on_bench
 from bms.pack.segment import load_segment
@@ -48,8 +41,8 @@ def _level(unit: str, words: str) -> Any:
 
 
 @app.command()
+@with_equipment
 def discharge(
-    context: typer.Context,
     pack: PackArgument = "car",
     segment: SegmentOption = None,
     current: Annotated[float | None, _level("A", "Constant current.")] = None,
@@ -78,11 +71,8 @@ def discharge(
             "--continue", metavar="FILE.csv", help="Go on with the interrupted test in this log."
         ),
     ] = None,
-    port: PortOption = None,
-    trace: TraceOption = None,
-    load: LoadOption = None,
-    profile: ProfileOption = None,
-    load_as_sensor: SensorOption = False,
+    *,
+    equipment: Equipment,
     no_chain: Annotated[
         bool, typer.Option("--no-chain", help="A battery measured by the load alone.")
     ] = False,
@@ -99,9 +89,6 @@ def discharge(
     report: ReportOption = None,
     column: ColumnOption = None,
     sheet: SheetOption = None,
-    inject: InjectOption = None,
-    seed: SeedOption = 0,
-    fast: FastOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Discharge a pack through an electronic load, and rank its cells.
@@ -110,7 +97,6 @@ def discharge(
 
     Example: bms discharge bench --current 9 --stop-cell 3.0 --fast -o test.csv
     """
-    start_trace(context, trace, port)
     levels = {Mode.CURRENT: current, Mode.RESISTANCE: resistance, Mode.POWER: power}
     steps = [Step(mode, level) for mode, level in levels.items() if level]
     if len(steps) + (program is not None) != 1:
@@ -135,15 +121,6 @@ def discharge(
         series=series,
         last_rest_s=rest,
         log_s=log_period,
-    )
-    equipment = Equipment(
-        port=port,
-        load=load,
-        profile=profile,
-        load_as_sensor=load_as_sensor,
-        seed=seed,
-        injections=inject or (),
-        fast=fast,
     )
     description = None if no_chain else load_segment(pack, segment)
     earlier = read_earlier_log(earlier_log) if earlier_log else None

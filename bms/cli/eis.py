@@ -15,27 +15,20 @@ from bms.bench.recording import OutputFiles
 from bms.bench.setups import Equipment
 from bms.cli._bench import (
     ConsoleObserver,
-    LoadOption,
     OutputOption,
-    ProfileOption,
     ReportOption,
-    SensorOption,
     positive,
     print_outcome,
 )
 from bms.cli._cautions import print_cautions
+from bms.cli._equipment import with_equipment
 from bms.cli._shared import (
-    FastOption,
-    InjectOption,
     JsonOption,
     PackArgument,
-    PortOption,
-    SeedOption,
     SegmentOption,
     new_app,
 )
 from bms.cli._tables import ColumnOption, SheetOption, SignOption, chosen_columns, print_notes
-from bms.cli._trace import TraceOption, start_trace
 from bms.pack.loading import on_bench
 from bms.pack.segment import load_segment
 from bms.runtime.stop_requests import stop_requests
@@ -54,8 +47,8 @@ def eis() -> None:
 
 
 @app.command()
+@with_equipment
 def measure(
-    context: typer.Context,
     pack: PackArgument = "car",
     segment: SegmentOption = None,
     path: Annotated[Source, typer.Option(help="What makes the current alternate.")] = Source.LOAD,
@@ -77,23 +70,16 @@ def measure(
     calibration: Annotated[
         Path | None, typer.Option(metavar="FILE", help="From 'bms eis calibrate'.")
     ] = None,
-    port: PortOption = None,
-    trace: TraceOption = None,
-    load: LoadOption = None,
-    profile: ProfileOption = None,
-    load_as_sensor: SensorOption = False,
+    *,
+    equipment: Equipment,
     output: OutputOption = None,
     report: ReportOption = None,
-    inject: InjectOption = None,
-    seed: SeedOption = 0,
-    fast: FastOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Sweep the impedance of every cell. Space pauses and resumes; Ctrl-C keeps the points so far.
 
     Example: bms eis measure bench --lowest 0.1 --fast -o cells.csv
     """
-    start_trace(context, trace, port)
     plan = SweepPlan(
         source=path,
         lowest_hz=lowest,
@@ -102,15 +88,6 @@ def measure(
         periods=periods,
         amplitude_a=amplitude,
         wires=read_wires(calibration) if calibration else None,
-    )
-    equipment = Equipment(
-        port=port,
-        load=load,
-        profile=profile,
-        load_as_sensor=load_as_sensor,
-        seed=seed,
-        injections=inject or (),
-        fast=fast,
     )
     description = load_segment(pack, segment)
     files = OutputFiles.new("impedance", output, report)

@@ -39,8 +39,16 @@ def test_every_command_with_a_port_can_trace_it():
         for command in importlib.import_module(f"bms.cli.{name}").app.registered_commands:
             if "port" in inspect.signature(command.callback).parameters:
                 with_port.append(name)
-                assert "start_trace(context, trace, port)" in inspect.getsource(command.callback)
+                source = inspect.getsource(command.callback)
+                assert "start_trace(context, trace, port)" in source or "@with_equipment" in source
     assert len(with_port) >= 9
+
+
+@pytest.mark.parametrize("command", [["discharge"], ["eis", "measure"]])
+def test_a_bench_test_traces_only_a_port(cli, path, command):
+    outcome = cli(*command, "bench", "--trace", path)
+    assert outcome.status == 2
+    assert "--trace needs --port" in outcome.err
 
 
 def test_a_trace_is_explained_frame_by_frame(cli, world, path):
