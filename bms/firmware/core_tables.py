@@ -1,33 +1,10 @@
 """The Python core's constants, tables and settings, as the C core reads them."""
 
 import dataclasses
+from importlib import import_module
 
-from balancing import Rules, balancer, curve
-from bms.core import (
-    bleeding,
-    charging,
-    current,
-    departures,
-    diagnosis,
-    end_taps,
-    fan,
-    fault_line,
-    integers,
-    latest_readings,
-    limits,
-    parallel_groups,
-    protection,
-    pulse,
-    relays,
-    resistance,
-    schedule,
-    sequence,
-    signals,
-    spike_filter,
-    taps,
-    trends,
-)
-from bms.core import settings as settings_module
+from balancing import Rules
+from bms.core import signals
 from bms.core.faults import RELAY_NAMES, TABLE, Cause, Kind, Wait, Warn
 from bms.core.settings import UNUSED_SLOT, Settings
 from bms.core.states import OUTPUT_CLOSED_IN, TRANSITIONS, Event, State
@@ -35,31 +12,31 @@ from bms.firmware.c_text import bits, defines, enumeration, literal, public_cons
 
 # Their public integer constants become macros.
 _MODULES = (
-    balancer,
-    curve,
-    bleeding,
-    charging,
-    current,
-    departures,
-    diagnosis,
-    end_taps,
-    fan,
-    fault_line,
-    integers,
-    latest_readings,
-    limits,
-    parallel_groups,
-    protection,
-    pulse,
-    relays,
-    resistance,
-    schedule,
-    sequence,
-    settings_module,
-    signals,
-    spike_filter,
-    taps,
-    trends,
+    "balancing.balancer",
+    "balancing.curve",
+    "bms.core.bleeding",
+    "bms.core.charging",
+    "bms.core.current",
+    "bms.core.departures",
+    "bms.core.diagnosis",
+    "bms.core.end_taps",
+    "bms.core.fan",
+    "bms.core.fault_line",
+    "bms.core.integers",
+    "bms.core.latest_readings",
+    "bms.core.limits",
+    "bms.core.parallel_groups",
+    "bms.core.protection",
+    "bms.core.pulse",
+    "bms.core.relays",
+    "bms.core.resistance",
+    "bms.core.schedule",
+    "bms.core.sequence",
+    "bms.core.settings",
+    "bms.core.signals",
+    "bms.core.spike_filter",
+    "bms.core.taps",
+    "bms.core.trends",
 )
 _ENUMERATIONS = (
     ("state_t", "STATE", State),
@@ -104,7 +81,7 @@ def core_header(settings: Settings) -> str:
     places = ", ".join(f"PLACE_{place}".upper() for place in _PLACES)
     return "\n".join(
         [
-            defines(sizes | public_constants(_MODULES)),
+            defines(sizes | public_constants(map(import_module, _MODULES))),
             *(enumeration(*named) for named in _ENUMERATIONS),
             _warning_macros(),
             f"typedef enum {{ {places} }} place_t;\n",
