@@ -2,7 +2,8 @@
 
 import contextlib
 import struct
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import cache
 
 from bq76pl455 import addressing
 from bq76pl455 import registers as reg
@@ -359,7 +360,7 @@ class Chain:
         config = self._images[monitor or 0][reg.CBCONFIG.address] & ~BLEED_THROUGH_FAULTS
         if through_faults:
             config |= BLEED_THROUGH_FAULTS
-        self._write(reg.CBCONFIG.address, bytes([config]) + mask.to_bytes(2), monitor)
+        self._write(reg.CBCONFIG.address, config.to_bytes() + mask.to_bytes(2), monitor)
 
     def _write(self, address: int, data: bytes, monitor: int | None) -> None:
         self.link.write(write_frame(address, data, monitor))
@@ -373,6 +374,11 @@ class Chain:
 
     def _samples(self, frame: bytes, channels: int, busy_s: float) -> list[Sample | None]:
         words = len(slots_of(channels))
-        unpack = struct.Struct(f">{words}H").unpack
+        unpack = _unpacker(words)
         replies = self._ask(frame, 2 * words, busy_s)
         return [None if reply is None else Sample(channels, unpack(reply)) for reply in replies]
+
+
+@cache
+def _unpacker(words: int) -> Callable[[bytes], tuple[int, ...]]:
+    return struct.Struct(f">{words}H").unpack

@@ -1,11 +1,13 @@
 """The `bms` command. Each subcommand is a module with a typer `app`, imported only when used."""
 
 import difflib
+import gc
 import importlib
 import io
 import os
 import sys
 from collections.abc import Sequence
+from types import ModuleType
 
 from bms.errors import HardwareError, InputError
 
@@ -41,7 +43,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
     try:
-        return _dispatch(name, rest)
+        return _dispatch(name, rest, owns_process=arguments is None)
     except InputError as error:
         return _fail(error, 2)
     except HardwareError as error:
@@ -53,7 +55,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else error, 2)
 
 
-def _dispatch(name: str, arguments: list[str]) -> int:
+def _dispatch(name: str, arguments: list[str], *, owns_process: bool) -> int:
     if name in ("--help", "-h"):
         print(_overview())
     elif name == "--version":
@@ -63,11 +65,25 @@ def _dispatch(name: str, arguments: list[str]) -> int:
         hint = f"did you mean '{close[0]}'?" if close else "see 'bms --help'"
         raise InputError(f"no command '{name}'; {hint}")
     else:
+        load = _import_for_good if owns_process else importlib.import_module
         try:
-            importlib.import_module(f"bms.cli.{name}").app(arguments, prog_name=f"bms {name}")
+            load(f"bms.cli.{name}").app(arguments, prog_name=f"bms {name}")
         except SystemExit as stop:
             return int(stop.code or 0)
     return 0
+
+
+def _import_for_good(module: str) -> ModuleType:
+    """Imports a module, and keeps the garbage collector away from all that is loaded so far.
+
+    None of it is garbage, and looking through it would take a quarter of a short command's time.
+    """
+    gc.disable()
+    try:
+        return importlib.import_module(module)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _overview() -> str:

@@ -1,5 +1,6 @@
 """The things outside the file that a pack description names: its cell model and its rules."""
 
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +13,9 @@ from bms.tables.cell_model import load_cell_model
 from fsae_rules import Edition, EditionError, load_edition
 from soc import CellModel, generic_model, shipped_models
 from soc.curves import measured_curves
+
+# The settings, the estimator and the simulator each ask for the same model.
+_generic_model = lru_cache(maxsize=16)(generic_model)
 
 
 class NamedCell(NamedTuple):
@@ -36,7 +40,7 @@ def _model_of(cell: Cell, folder: Path) -> CellModel:
     if cell.model is not None:
         return load_cell_model(cell.model, folder)
     measured = measured_curves().get(cell.preset or "")
-    return generic_model(
+    return _generic_model(
         chemistry=cell.chemistry,
         capacity_ah=cell.capacity_ah,
         resistance_ohm=cell.resistance_ohm,
