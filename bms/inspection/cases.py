@@ -5,12 +5,13 @@ from collections.abc import Iterator
 from enum import Enum
 from typing import NamedTuple
 
+from bms.core.timing import scan_timing, split_channels
 from bms.inspection.layout import segments_of, sensors_in_use
 from bms.pack import Pack
 from fsae_rules.editions import Figures
 
-_CONVERSIONS_IN_A_ROUND = 6  # of running checks: one in each scan, and two open-wire tests
 _SCANS_IN_A_ROUND = 4
+_SQUEEZES_IN_A_ROUND = 2
 _COLDEST_INJECTED_C = -59
 _HIGHEST_INJECTED_A = 9000
 
@@ -204,9 +205,16 @@ def _chain_cuts(pack: Pack, rules: Figures) -> Iterator[Case]:
         yield _case("digital", injection, "link", rules.voltage_deadline_s, monitor=monitor)
 
 
+def _conversions_in_a_round(pack: Pack) -> int:
+    """One for each scan and each squeeze, and one more for each sample that is split."""
+    splits = scan_timing(pack).tight and split_channels(pack).during_squeeze
+    return _SCANS_IN_A_ROUND + _SQUEEZES_IN_A_ROUND * (2 if splits else 1)
+
+
 def _phases(pack: Pack, rules: Figures) -> Iterator[Case]:
     """Faults of the channels that are not read in every scan, from each point of their round."""
-    for phase in range(_CONVERSIONS_IN_A_ROUND):
+    conversions = _conversions_in_a_round(pack)
+    for phase in range(conversions):
         for tap in (0, pack.cell_count):
             yield _pulled_tap(tap, rules)._replace(phase=phase)
     sensor = min(sensors_in_use(pack), default=None)
@@ -214,7 +222,7 @@ def _phases(pack: Pack, rules: Figures) -> Iterator[Case]:
         return
     too_hot = next(_temperature_limits(pack, rules, noisy=False, charging=False))
     scans = pack.temperatures.mux_positions
-    for phase in range(1, math.ceil(scans * _CONVERSIONS_IN_A_ROUND / _SCANS_IN_A_ROUND)):
+    for phase in range(1, math.ceil(scans * conversions / _SCANS_IN_A_ROUND)):
         yield too_hot._replace(phase=phase)
         yield _pulled_sensor(sensor, rules)._replace(phase=phase)
 

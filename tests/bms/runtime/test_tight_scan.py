@@ -5,7 +5,9 @@ import pytest
 from benchmarks.scan_watch import ScanWatch, bleed_all_but, bleeding_at_once
 from bms.core.budget import deadline_budget
 from bms.core.timing import scan_timing, split_channels
+from bms.inspection.cases import cases_for
 from bms.pack import changed, load_pack
+from bms.pack.model import edition_of
 from bms.runtime.rig import Rig
 from bq76pl455.wire import sample_frame
 from tests.bms.firmware.car import LARGEST, SMALL
@@ -127,3 +129,13 @@ def test_temperatures_lost_during_a_squeeze_are_not_taken_from_another_position(
             seen_c = rig.snapshot().temperatures_c[sensor - 1]
             assert seen_c is None or seen_c == pytest.approx(celsius, abs=1)
     assert len(lost) >= 4 and not rig.shutdown_open
+
+
+def test_the_rule_check_starts_a_fault_after_each_conversion_of_a_round():
+    rig = Rig(TIGHT).standby()
+    conversions = []
+    rig.world.on_sample = conversions.append
+    for _ in range(4):
+        rig.controller.step()
+    cases = cases_for(TIGHT, edition_of(TIGHT).figures, thorough=True)
+    assert {case.phase for case in cases} == set(range(len(conversions)))
