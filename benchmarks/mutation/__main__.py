@@ -1,90 +1,138 @@
-"""Fails unless every branch is taken, 95 % of the mutants die and each survivor is explained."""
+"""Fails unless every branch is taken, 97 % of the mutants die and each survivor is explained."""
 
-import json
+import argparse
+import functools
+import multiprocessing
 import os
-import subprocess
 import sys
 import tempfile
 import tomllib
-from collections.abc import Iterable
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from collections import Counter
 from pathlib import Path
 
-from rich.progress import track
-
 from benchmarks.figures import report
-from benchmarks.mutation import in_c, in_python
-from benchmarks.mutation.mutants import PARTS, Mutant, c_mutants, python_mutants
+from benchmarks.mutation.in_c import CCore
+from benchmarks.mutation.in_python import PythonCore
+from benchmarks.mutation.mutants import PARTS, Mutant
+from benchmarks.mutation.recording import TESTS, Test, with_tests
+from benchmarks.mutation.verdicts import Fate, History, Verdict
 
-LEAST_KILLED_PERCENT = 95
+LEAST_KILLED_PERCENT = 97
+_CORES: dict[str, type[CCore | PythonCore]] = {"c": CCore, "python": PythonCore}
 _REASONS = tomllib.loads(Path(__file__).with_name("survivors.toml").read_text("utf-8"))
-_EXPLAINED = {name for group in _REASONS.get("survivors", []) for name in group["mutants"]}
+_EXPLAINED = {name for group in _REASONS["survivors"] for name in group["mutants"]}
+
+_core: CCore | PythonCore  # the workers inherit it, since collected tests cannot be pickled
 
 
-def _python(work: Path) -> bool:
-    paths = [Path(f"bms/core/{part}.py") for part in PARTS]
-    cover = ["--cov=bms.core", "--cov-branch", f"--cov-report=json:{work / 'cover.json'}"]
-    subprocess.run([sys.executable, "-m", "pytest", "-q", *cover, in_python.TESTS], check=True)
-    files = json.loads((work / "cover.json").read_text())["files"]
-    taken = {
-        f"{path.name}:{start} to {end}": key == "executed_branches"
-        for path in paths
-        for key in ("executed_branches", "missing_branches")
-        for start, end in files[str(path)][key]
-    }
-    mutants = [mutant for path in paths for mutant in python_mutants(path) if _compiles(mutant)]
-    in_python.prepare()
-    with ProcessPoolExecutor() as pool:
-        return _judge("Python", taken, mutants, pool.map(in_python.survives, mutants))
-
-
-def _c(work: Path) -> bool:
-    traces = in_c.record(work)
-    taken = in_c.branches(traces)
-    mutants = [mutant for part in PARTS for mutant in c_mutants(in_c.SOURCES / f"{part}.c")]
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        return _judge("C", taken, mutants, pool.map(lambda m: in_c.survives(m, traces), mutants))
-
-
-def _compiles(mutant: Mutant) -> bool:
-    try:
-        compile(mutant.source, mutant.path, "exec")
-    except SyntaxError:
-        return False
-    return True
-
-
-def _judge(
-    language: str, taken: dict[str, bool], mutants: list[Mutant], outcomes: Iterable[bool | None]
-) -> bool:
-    for branch in (branch for branch in taken if not taken[branch]):
-        print(f"never taken: {branch}", flush=True)
-    report(
-        f"{language}: of {len(taken)} branches, taken",
-        100 * sum(taken.values()) / len(taken),
-        "%",
-        at_least=100,
+def _arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.mutation", description=__doc__)
+    parser.add_argument("language", nargs="?", choices=list(_CORES), help="without it, both")
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS, metavar="PART")
+    parser.add_argument("--tests", nargs="+", type=Path, default=[TESTS], metavar="FILE")
+    parser.add_argument(
+        "--again",
+        action="store_true",
+        help="only the mutants that are new or survived last time, or in Python failed no test",
     )
-    survived = []
-    unexplained = 0
-    for mutant, outcome in zip(mutants, track(outcomes, language, len(mutants)), strict=True):
-        if outcome is not None:
-            survived.append(outcome)
-        if outcome and mutant.name not in _EXPLAINED:
-            unexplained += 1
-            print(f"unexplained survivor, line {mutant.line + 1}: {mutant.name}", flush=True)
-    killed_percent = 100 * survived.count(False) / len(survived)
-    report(
-        f"{language}: of {len(survived)} mutants, killed",
-        killed_percent,
-        "%",
-        at_least=LEAST_KILLED_PERCENT,
+    parser.add_argument(
+        "--patience",
+        type=float,
+        default=float("inf"),
+        metavar="SECONDS",
+        help="for a quick look: a mutant that lives this long counts as a survivor",
     )
-    return all(taken.values()) and killed_percent >= LEAST_KILLED_PERCENT and not unexplained
+    parser.add_argument("--jobs", type=int, default=os.cpu_count())
+    return parser.parse_args()
+
+
+def _run(language: str, options: argparse.Namespace, tests: list[Test]) -> bool:
+    global _core
+    judged: list[tuple[Mutant, Verdict]] = []
+    with tempfile.TemporaryDirectory() as folder:
+        _core = _CORES[language](options.parts, tests, Path(folder))
+        every_branch_taken = options.tests != [TESTS] or _report_branches()
+        with multiprocessing.get_context("fork").Pool(options.jobs) as pool:
+            for results in pool.imap(functools.partial(_judge_file, options), _core.paths):
+                _report_file(results)
+                judged += results
+    whole = options.tests == [TESTS] and not options.again
+    return _report_mutants(judged, whole=whole) and every_branch_taken
+
+
+def _judge_file(options: argparse.Namespace, path: Path) -> list[tuple[Mutant, Verdict]]:
+    history = History(path)
+    last_time = dict(history.verdicts)
+    mutants = _core.mutants(path)
+    settled = (_core.best_fate, Fate.DOES_NOT_COMPILE)
+    results = []
+    killers = set()
+    survivors = set()
+    for mutant in mutants:
+        verdict = last_time.get(mutant.name, Verdict(Fate.SURVIVES))
+        if not (options.again and verdict.fate in settled):
+            likely_killers = history.likely_killers(mutant, mutants)
+            fresh = _core.judge(mutant, likely_killers, options.patience)
+            killers.add(fresh.killer)
+            # With --again, the tests may be too few to repeat an earlier disagreement.
+            if not options.again or fresh.fate is not Fate.SURVIVES:
+                verdict = fresh
+        if verdict.fate is Fate.SURVIVES:
+            survivors.add(mutant.name)
+        # Two lines of a function can be alike. If one of them survives, both are tried again.
+        history.verdicts[mutant.name] = (
+            Verdict(Fate.SURVIVES) if mutant.name in survivors else verdict
+        )
+        results.append((mutant, verdict))
+    _core.check_killers(path, killers)
+    history.save()
+    return results
+
+
+def _report_branches() -> bool:
+    taken = _core.branches
+    for branch in taken:
+        if not taken[branch]:
+            print(f"never taken: {branch}")
+    percent = 100 * sum(taken.values()) / len(taken)
+    report(f"{_core.language}: of {len(taken)} branches, taken", percent, "%", at_least=100)
+    return all(taken.values())
+
+
+def _report_file(results: list[tuple[Mutant, Verdict]]) -> None:
+    fates = Counter(verdict.fate for _, verdict in results)
+    counts = ", ".join(f"{fate}: {fates[fate]}" for fate in Fate if fates[fate])
+    print(f"{results[0][0].path.name}: {counts}", flush=True)
+    for mutant, verdict in results:
+        if verdict.fate is Fate.SURVIVES and mutant.name not in _EXPLAINED:
+            print(f"  unexplained survivor, line {mutant.line}: {mutant.name}", flush=True)
+
+
+def _report_mutants(judged: list[tuple[Mutant, Verdict]], *, whole: bool) -> bool:
+    fates = Counter(verdict.fate for _, verdict in judged)
+    counted = len(judged) - fates[Fate.DOES_NOT_COMPILE]
+    print(f"{_core.language}: " + ", ".join(f"{fate}: {fates[fate]}" for fate in Fate))
+    killed_percent = 100 * (counted - fates[Fate.SURVIVES]) / counted
+    name = f"{_core.language}: of {counted} mutants, killed"
+    report(name, killed_percent, "%", at_least=LEAST_KILLED_PERCENT)
+    survivors = {mutant.name for mutant, verdict in judged if verdict.fate is Fate.SURVIVES}
+    files = tuple(path.name for path in _core.paths)
+    stale = [name for name in _EXPLAINED - survivors if whole and name.startswith(files)]
+    for name in sorted(stale):
+        print(f"explained, but no longer a survivor: {name}")
+    return killed_percent >= LEAST_KILLED_PERCENT and survivors <= _EXPLAINED and not stale
+
+
+def main() -> int:
+    options = _arguments()
+
+    def run_all(tests: list[Test]) -> bool:
+        languages = [options.language] if options.language else list(_CORES)
+        outcomes = [_run(language, options, tests) for language in languages]
+        return all(outcomes)
+
+    return 0 if with_tests(options.tests, run_all) else 1
 
 
 if __name__ == "__main__":
-    languages = {"c": _c, "python": _python}
-    with tempfile.TemporaryDirectory() as folder:
-        results = [languages[name](Path(folder)) for name in sys.argv[1:] or languages]
-    sys.exit(0 if all(results) else 1)
+    sys.exit(main())

@@ -1,64 +1,179 @@
-"""Running the core's tests on a mutated Python core."""
+"""Running the core's tests on a mutated Python core, in a forked process."""
 
-import importlib
-import importlib.machinery
+import ast
+import functools
+import json
 import os
 import signal
 import sys
+import time
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from types import CodeType
+from typing import Any
 
-import pytest
+import coverage
 
-from benchmarks.mutation.mutants import Mutant
+from benchmarks.mutation.mutants import Mutant, python_mutants, python_paths
+from benchmarks.mutation.recording import Test
+from benchmarks.mutation.verdicts import Fate, Verdict
 
-TESTS = Path("tests/bms/core")
-_HANG_S = 120
-_LIKELIEST_TESTS = {"timers": "protection", "taps": "diagnosis", "current": "diagnosis"}
-
-
-def prepare() -> None:
-    """Loads once what no mutant touches."""
-    for module in ("hypothesis", "transitions", "bms.pack.model", "bq76pl455", "firmware_tiva"):
-        importlib.import_module(module)
+# In processor time, so that a busy machine kills nothing.
+_HANG_S = 2
+_HANG_FACTOR = 5  # of the test's own time
+_SEARCH_FOR_A_FAILURE_S = 1  # after a disagreement has already killed the mutant
 
 
-def survives(mutant: Mutant) -> bool:
-    """Whether the core's tests pass with the mutant in place."""
-    # The assertions alone first, since comparing with the C core means compiling it.
-    return _passes(mutant, python_only=True) and _passes(mutant, python_only=False)
+class PythonCore:
+    """Knows which tests reach which lines, and runs only those on a mutant."""
 
+    language = "Python"
+    best_fate = Fate.FAILS_A_TEST
 
-def _passes(mutant: Mutant, *, python_only: bool) -> bool:
-    """Runs the tests in a forked child, the likeliest to fail first."""
-    if child := os.fork():
-        return os.waitpid(child, 0)[1] == 0
-    status = 1
-    try:
-        signal.alarm(_HANG_S)
-        for stream in (sys.stdout, sys.stderr):
-            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-        os.environ["BMS_PYTHON_ONLY"] = "1" if python_only else ""
-        os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
-        _load_instead(mutant)
-        part = _LIKELIEST_TESTS.get(mutant.path.stem, mutant.path.stem)
-        files = sorted(
-            TESTS.glob("test_*.py"), key=lambda f: (part not in f.name, "random" in f.name)
+    def __init__(self, parts: Sequence[str], tests: list[Test], work: Path) -> None:
+        self.paths = [path for part in parts for path in python_paths(part)]
+        self._tests = {test.name: test for test in tests}
+        measurement = coverage.Coverage(
+            data_file=None, branch=True, include=[str(path) for path in self.paths]
         )
-        files = [file for file in files if not (python_only and "random" in file.name)]
-        status = pytest.main(["-xq", "--tb=no", "-p", "no:cacheprovider", *map(str, files)])
-    finally:
-        os._exit(status)
+        with measurement.collect():
+            for test in tests:
+                measurement.switch_context(test.name)
+                test.record()
+        data = measurement.get_data()
+        self._reached_by = {
+            path: defaultdict(list, data.contexts_by_lineno(str(path))) for path in self.paths
+        }
+        measurement.json_report([str(path) for path in self.paths], outfile=str(work / "cover"))
+        self.branches = {
+            f"{Path(name).name}:{start} to {end}": key == "executed_branches"
+            for name, file in json.loads((work / "cover").read_text("utf-8"))["files"].items()
+            for key in ("executed_branches", "missing_branches")
+            for start, end in file[key]
+        }
+
+    def mutants(self, path: Path) -> list[Mutant]:
+        return list(python_mutants(path))
+
+    def judge(self, mutant: Mutant, likely_killers: list[str], patience_s: float) -> Verdict:
+        try:
+            compile(mutant.source, mutant.path, "exec")
+        except SyntaxError:
+            return Verdict(Fate.DOES_NOT_COMPILE)
+        names = self._tests_that_reach(mutant)
+        cheapest = sorted(
+            (self._tests[name] for name in names),
+            key=lambda test: (mutant.path.stem not in test.name, test.seconds),
+        )
+        likeliest = [self._tests[name] for name in likely_killers if name in names]
+        return _in_a_child(mutant, list(dict.fromkeys(likeliest + cheapest)), patience_s)
+
+    def check_killers(self, path: Path, killers: set[str]) -> None:
+        """Makes sure that it is the mistakes that kill, and not the way they are put in."""
+        first_line = path.read_text("utf-8").split("\n")[0]
+        unchanged = Mutant(path, 1, "", first_line, first_line)
+        tests = [test for name, test in self._tests.items() if name in killers]
+        verdict = _in_a_child(unchanged, tests, patience_s=float("inf"))
+        if verdict.fate is not Fate.SURVIVES:
+            raise RuntimeError(f"{verdict.killer} kills {path.name} even without a mistake")
+
+    def _tests_that_reach(self, mutant: Mutant) -> set[str]:
+        if not mutant.function:
+            return set(self._tests)
+        reached_by = self._reached_by[mutant.path]
+        lines = _statements(mutant.path).get(mutant.line, [mutant.line])
+        return {name for line in lines for name in reached_by[line]}
 
 
-def _load_instead(mutant: Mutant) -> None:
-    """Makes the next import of the mutant's module load the mutant."""
-    loader = importlib.machinery.SourceFileLoader
-    usual = loader.get_code
+@functools.cache
+def _statements(path: Path) -> dict[int, range]:
+    """For each line, all the lines of the innermost statement that holds it."""
+    statements = {}
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.stmt):
+            lines = range(node.lineno, (node.end_lineno or 0) + 1)
+            statements |= dict.fromkeys(lines, lines)
+    return statements
 
-    def get_code(self: importlib.machinery.SourceFileLoader, name: str) -> CodeType | None:
-        if name == f"bms.core.{mutant.path.stem}":
-            return compile(mutant.source, mutant.path, "exec")
-        return usual(self, name)
 
-    setattr(loader, "get_code", get_code)  # noqa: B010
+def _in_a_child(mutant: Mutant, tests: list[Test], patience_s: float) -> Verdict:
+    """The child sends what the verdict would be if it ended now. The last one stands."""
+    from_child, to_parent = os.pipe()
+    child = os.fork()
+    if child == 0:
+        status = 1
+        try:
+            with os.fdopen(to_parent, "w", buffering=1, encoding="utf-8") as pipe:
+                _hunt(mutant, tests, patience_s, lambda v: print(json.dumps(v), file=pipe))
+            status = 0
+        finally:
+            os._exit(status)
+    os.close(to_parent)
+    with os.fdopen(from_child, encoding="utf-8") as pipe:
+        fate, killer = json.loads(pipe.readlines()[-1])
+    if os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) not in (0, -signal.SIGPROF):
+        raise RuntimeError(f"the run of {mutant.name} broke down")
+    return Verdict(Fate(fate), killer)
+
+
+def _hunt(
+    mutant: Mutant, tests: list[Test], patience_s: float, send: Callable[[Verdict], None]
+) -> None:
+    send(Verdict(Fate.FAILS_A_TEST))
+    try:
+        _swap_in(mutant)
+    except Exception:
+        return  # no test could import it
+    verdict = Verdict(Fate.SURVIVES)
+    give_up_s = time.process_time() + patience_s
+    for test in tests:
+        send(Verdict(Fate.FAILS_A_TEST, test.name))
+        signal.setitimer(signal.ITIMER_PROF, _HANG_S + _HANG_FACTOR * test.seconds)
+        twins = test.run()
+        if twins is None:
+            return
+        if verdict.fate is Fate.SURVIVES and _disagrees_with_c(test, twins):
+            verdict = Verdict(Fate.DISAGREES, test.name)
+            give_up_s = time.process_time() + _SEARCH_FOR_A_FAILURE_S
+        if time.process_time() > give_up_s:
+            break
+    send(verdict)
+
+
+def _disagrees_with_c(test: Test, twins: list[Any]) -> bool:
+    """Whether a report has changed that would stay the same in C.
+
+    The C core's constants are generated from the Python core's. A mistake in one is therefore in
+    both cores, and only an assertion can find it.
+    """
+    for twin, true in zip(twins, test.traces, strict=False):
+        if bytes(twin.reports) != true.reports:
+            mutated = test.trace_of(twin)
+            return (mutated.program, mutated.tables) == (true.program, true.tables)
+    return False
+
+
+def _swap_in(mutant: Mutant) -> None:
+    """Runs the mutant in its module's place, and renews what others have imported from there."""
+    names = vars(sys.modules[f"bms.core.{mutant.path.stem}"])
+    before = {name: value for name, value in names.items() if not name.startswith("__")}
+    exec(compile(mutant.source, mutant.path, "exec"), names)
+    renewed = [name for name in before if names[name] is not before[name]]
+    for name in renewed:
+        if isinstance(before[name], type):
+            for subclass in before[name].__subclasses__():
+                subclass.__bases__ = (names[name],)
+    for module_name, module in list(sys.modules.items()):
+        if module_name.startswith(("bms.", "tests.")):
+            imported = vars(module)
+            for name in renewed:
+                if name in imported and imported[name] is before[name]:
+                    imported[name] = names[name]
+        if module_name.startswith("tests.") and not mutant.function:
+            _forget_cached_results(vars(module))  # they may follow from the changed constant
+
+
+def _forget_cached_results(names: dict[str, Any]) -> None:
+    for value in names.values():
+        if hasattr(value, "cache_clear"):
+            value.cache_clear()
