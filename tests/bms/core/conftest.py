@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from tests.bms.core.desk import Desk
+from tests.bms.core.desk import LONG_SCANS, Desk
 from tests.firmware_tiva.core.twin import COMPILER
 
 
@@ -30,3 +30,9 @@ def desk(new_desk):
 @pytest.fixture
 def driving(new_desk):
     return new_desk().activate()
+
+
+@pytest.fixture
+def slow_desk(new_desk):
+    """A desk that has not made a step yet, and whose steps may take any time."""
+    return new_desk(overrides=LONG_SCANS)

@@ -38,6 +38,8 @@ SMALL_CAR = {
         "sleep_on_request": True,
     },
 }
+# Overrides with which a step may take any time, and a current may flow in any state.
+LONG_SCANS = {"chain_timeout_ms": 10**9, "overdue_ms": 10**9, "round_ms": 10**9, "relays": None}
 
 
 @functools.cache

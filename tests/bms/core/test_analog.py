@@ -1,7 +1,5 @@
 """From the voltages of a current sensor, a thermistor or the DC link to the core's units."""
 
-import math
-
 import pytest
 
 from bms.core.signals import SENSOR_OPEN_DC, SENSOR_SHORT_DC
@@ -98,10 +96,12 @@ def test_a_dhab_is_read_against_its_supply_within_limits(inputs_of, supply_uv, r
 @pytest.mark.parametrize(
     ("wide_ma", "narrow_ma", "reading"),
     [
+        (0, 0, (0, False)),
         (65_000, 50_000, (50_000, False)),
+        (0, -15_000, (-15_000, False)),
         (65_050, 50_000, FAILED),
         (-65_050, -50_000, FAILED),
-        (400_000, 85_000, (242_500, False)),
+        (400_000, 85_000, (400_000, False)),
         (400_000, 84_995, FAILED),
         (-400_000, -120_000, (-400_000, False)),
         (1_175_000, 120_000, (1_175_000, False)),
@@ -114,16 +114,24 @@ def test_a_dhabs_channels_must_agree_as_far_as_the_narrow_one_reaches(
     assert dhab(inputs_of(DHAB), wide_ma, narrow_ma) == reading
 
 
+@pytest.mark.parametrize("way", [-1, 1])
 @pytest.mark.parametrize(
-    ("narrow_ma", "wide_sixteenths"),
-    [(0, 0), (80_620, 0), (80_625, 1), (85_000, 8), (89_995, 15), (90_000, 16), (-95_000, 16)],
+    ("narrow_ma", "wide_ma", "wide_sixteenths"),
+    [
+        (80_620, 74_200, 0),
+        (80_625, 74_200, 1),
+        (85_000, 78_600, 8),
+        (78_600, 85_000, 8),
+        (89_995, 83_600, 15),
+        (90_000, 83_600, 16),
+    ],
 )
-def test_the_narrow_channel_gives_way_to_the_wide_one_in_steps(
-    inputs_of, narrow_ma, wide_sixteenths
+def test_the_narrow_channel_gives_way_to_the_wide_one_as_the_larger_nears_its_end(
+    inputs_of, way, narrow_ma, wide_ma, wide_sixteenths
 ):
-    wide_ma = 0 if narrow_ma == 0 else int(math.copysign(95_000, narrow_ma))
-    current_ma, _ = dhab(inputs_of(DHAB), wide_ma, narrow_ma)
-    assert current_ma == narrow_ma + (wide_ma - narrow_ma) * wide_sixteenths // 16
+    current_ma, _ = dhab(inputs_of(DHAB), way * wide_ma, way * narrow_ma)
+    blend_ma = narrow_ma + (wide_ma - narrow_ma) * wide_sixteenths / 16
+    assert current_ma == pytest.approx(way * blend_ma, abs=0.99)
 
 
 @pytest.mark.parametrize(("narrow_ma", "offset_ma"), [(0, 10_000), (24_950, 10_000), (25_000, 0)])
@@ -136,9 +144,9 @@ def test_the_wide_channels_zero_is_learnt_at_small_currents(inputs_of, narrow_ma
 def test_that_zero_is_the_mean_of_64_samples(inputs_of):
     inputs = inputs_of(DHAB)
     for _ in range(100):
-        dhab(inputs, 0, 0)
-    dhab(inputs, 12_800, 0)
-    assert dhab(inputs, 300_000, 120_000) == (299_800, False)
+        dhab(inputs, -1_000, 0)
+    dhab(inputs, 11_800, 0)
+    assert dhab(inputs, 300_000, 120_000) == (300_000 + 1_000 - 12_800 // 64, False)
 
 
 @pytest.mark.parametrize(("pin_mv", "share"), [(0, 0), (1_650, 0.5), (3_300, 1)])
@@ -171,10 +179,16 @@ def test_a_result_beyond_the_table_is_a_failed_sensor(inputs_of):
     hottest_word = word_at(CAR, 150)
     coldest_word = word_at(CAR, -30)
     assert inputs.temperature_dc(hottest_word - 1) == SENSOR_SHORT_DC
+    assert inputs.temperature_dc(coldest_word) == -300
     assert inputs.temperature_dc(hottest_word) == 1_500
     assert inputs.temperature_dc(hottest_word + 1) == 1_500
-    assert inputs.temperature_dc(coldest_word) == -300
     assert inputs.temperature_dc(coldest_word + 1) == SENSOR_OPEN_DC
+
+
+def test_the_table_reaches_down_to_40_below_zero_where_the_input_allows():
+    sensors = changed(CAR, temperatures={"supply_v": 5, "pullup_ohm": 47e3}).temperatures
+    word = round(sensors.volts_at(-40) / 5 * 0xFFFF)
+    assert Thermometer.of(sensors).read_dc([word, word + 1]) == [-400, SENSOR_OPEN_DC]
 
 
 def test_a_pack_without_sensors_needs_no_curve():
