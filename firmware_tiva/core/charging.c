@@ -61,7 +61,8 @@ static void count(int32_t charging_ma, int32_t step_ms) {
     asked_ma_ms += (int64_t)asked_ma * step_ms;
     int32_t change_ma_ms =
         (asked_ma - recent_command_ma) * smaller(step_ms, BMS_CHARGER_RESPONSE_MS);
-    recent_command_ma += change_ma_ms / BMS_CHARGER_RESPONSE_MS;
+    recent_command_ma =
+        towards(recent_command_ma, asked_ma, change_ma_ms / BMS_CHARGER_RESPONSE_MS);
 }
 
 bool charging_full(void) {

@@ -24,7 +24,7 @@ static int32_t ranked(const int16_t *values, unsigned count, unsigned rank) {
         highest = larger(highest, values[index]);
     }
     while (lowest < highest) {
-        int32_t middle = lowest + (highest - lowest) / 2;
+        int16_t middle = (int16_t)(lowest + (highest - lowest) / 2);
         unsigned not_above = 0;
         for (unsigned index = 0; index < count; index++) {
             not_above += values[index] <= middle;
@@ -117,7 +117,7 @@ void departures_compare(departures_t *set, const int16_t *values, const toleranc
     }
     set->typical_change = set->typical - set->typical_average;
     int32_t typical_step = follow(set->typical_change, elapsed_ms);
-    set->typical_average += typical_step;
+    set->typical_average = towards(set->typical_average, set->typical, typical_step);
     for (unsigned index = 0; index < set->channels; index++) {
         int8_t *count = &set->counts[index];
         if (magnitude(*count) == BMS_CONFIRMATIONS) {

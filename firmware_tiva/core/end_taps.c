@@ -1,6 +1,9 @@
 /* Finding an open sense wire at a monitor's top or bottom tap, where diodes hold the input. */
 #include "parts.h"
 
+/* Learning never gets this far. The limit lets the proof see that a product fits 32 bits. */
+#define MOST_EXTRA_MV (5 * BMS_REMEMBERED_LOAD_MV)
+
 static int32_t fall_mv(const inner_cells_t *inner, int index) {
     return inner->normal_uv[index] / 1000 - inner->squeezed_mv[index];
 }
@@ -115,7 +118,8 @@ static int32_t despite_load_mv(const end_tap_t *tap, const inner_cells_t *inner,
     if (tap->load_mv == 0) {
         return 0;
     }
-    int32_t by_load_mv = tap->extra_mv * inner->load_mv / tap->load_mv;
+    int32_t extra_mv = clamp(tap->extra_mv, -MOST_EXTRA_MV, MOST_EXTRA_MV);
+    int32_t by_load_mv = extra_mv * inner->load_mv / tap->load_mv;
     int32_t doubt_mv = magnitude(inner->load_mv) / 8 + 2 * scatter_mv(inner);
     return magnitude(stray_mv(inner, index, by_load_mv)) - doubt_mv;
 }

@@ -16,6 +16,12 @@ static inline int32_t clamp(int32_t value, int32_t lowest, int32_t highest) {
     return smaller(larger(value, lowest), highest);
 }
 
+/* Moves an average by `step`, but neither away from its goal nor past it. So it can be proved to
+ * stay within the range of its inputs. */
+static inline int32_t towards(int32_t average, int32_t goal, int32_t step) {
+    return clamp(average + step, smaller(average, goal), larger(average, goal));
+}
+
 static inline int32_t magnitude(int32_t value) {
     return value < 0 ? -value : value;
 }
@@ -33,9 +39,10 @@ static inline unsigned lowest_bit(uint32_t mask) {
     return (unsigned)__builtin_ctz(mask);
 }
 
-/* Adds `step_ms` to an age, which stops growing instead of wrapping. */
+/* Adds `step_ms` to an age, which stops growing instead of wrapping. Neither is negative. */
 static inline int32_t older_ms(int32_t age_ms, int32_t step_ms) {
-    return age_ms + smaller(step_ms, BMS_LONG_AGO_MS - age_ms);
+    uint32_t sum_ms = (uint32_t)age_ms + (uint32_t)step_ms;
+    return sum_ms < BMS_LONG_AGO_MS ? (int32_t)sum_ms : BMS_LONG_AGO_MS;
 }
 
 #endif

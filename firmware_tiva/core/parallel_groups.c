@@ -34,15 +34,15 @@ void parallel_groups_relearn(void) {
 static void grow_doubt(int32_t spread_dc) {
     int32_t most_permille = BMS_DOUBT_PERMILLE_PER_DC * (spread_dc + BMS_UNSEEN_SPREAD_DC);
     int32_t most_ms = smaller(most_permille, BMS_MOST_DOUBT_PERMILLE) * BMS_DOUBT_MS_PER_PERMILLE;
-    doubt_ms += clamp(most_ms - doubt_ms, 0, elapsed_ms);
+    doubt_ms = larger(doubt_ms, smaller(doubt_ms + elapsed_ms, most_ms));
 }
 
 /* Notes one more lost cell, and expects the group's resistance to be as much higher. */
 static void count_loss(unsigned index, loss_t *loss) {
     group_t *group = &groups[index];
     group->votes = 0;
-    int32_t left = BMS_PARALLEL - group->lost_cells;
-    if (left > 1) {
+    if (group->lost_cells < BMS_PARALLEL - 1) {
+        int32_t left = BMS_PARALLEL - group->lost_cells;
         int32_t raised_permille = group->ratio_permille * left / (left - 1);
         group->ratio_permille = (int16_t)smaller(raised_permille, BMS_MOST_RATIO_PERMILLE);
         group->lost_cells++;

@@ -73,6 +73,10 @@ int32_t trends_lowest_sound_uv(const latest_readings_t *latest) {
     return lowest_uv;
 }
 
+static void average_in(int32_t *average, int32_t value) {
+    *average = towards(*average, value, follow(value - *average, trends.elapsed_ms));
+}
+
 /* Moves the averages of the current on, and returns the load that may still show. */
 static int32_t follow_current(int32_t current_ma) {
     int32_t heating_ma = settings.discharge.continuous_ma; /* an unknown current may be anything */
@@ -86,11 +90,11 @@ static int32_t follow_current(int32_t current_ma) {
         trends.steady_ma = current_ma;
         trends.settling = BMS_CONFIRMATIONS + 1;
     }
-    trends.mean_ma += follow(current_ma - trends.mean_ma, trends.elapsed_ms);
-    trends.load_ma += follow(magnitude(current_ma) - trends.load_ma, trends.elapsed_ms);
+    average_in(&trends.mean_ma, current_ma);
+    average_in(&trends.load_ma, magnitude(current_ma));
     int32_t tenths = smaller(heating_ma * 10 / settings.warming_ma, BMS_MOST_HEAT_DC);
     int32_t heat_dc = smaller(tenths * tenths / 10, BMS_MOST_HEAT_DC);
-    trends.heat += follow(heat_dc * BMS_COUNTS_PER_DC - trends.heat, trends.elapsed_ms);
+    average_in(&trends.heat, heat_dc * BMS_COUNTS_PER_DC);
     return larger(magnitude(current_ma), trends.load_ma);
 }
 
@@ -153,7 +157,8 @@ static void watch_lowest(const latest_readings_t *latest, int32_t sag_uv, bool m
     }
     trends.far_below = counted(trends.far_below, seen, may_flag);
     trends.lowest_cell = 1;
-    while (latest->measured->cells_uv[trends.lowest_cell - 1] != lowest_uv) {
+    while (trends.lowest_cell < BMS_CELL_COUNT &&
+           latest->measured->cells_uv[trends.lowest_cell - 1] != lowest_uv) {
         trends.lowest_cell++;
     }
 }
