@@ -6,7 +6,7 @@ import time
 
 from benchmarks.figures import report
 
-SIMULATED_S = 300
+SIMULATED_S = (60, 300)
 
 
 def seconds(*arguments: str) -> float:
@@ -17,9 +17,11 @@ def seconds(*arguments: str) -> float:
 
 if __name__ == "__main__":
     report("bms --help", min(seconds("--help") for _ in range(5)), "s", at_most=0.3)
-    for scenario in ("idle", "drive"):
-        took_s = seconds(
-            "run", "car", "--fast", "--scenario", scenario, "--duration", str(SIMULATED_S)
-        )
-        report(f"bms run car --fast, {scenario}", SIMULATED_S / took_s, "x real time", at_least=30)
+    for scenario in ("idle", "drive", "charge"):
+        for simulated_s in SIMULATED_S:
+            took_s = seconds(
+                "run", "car", "--fast", "--scenario", scenario, "--duration", str(simulated_s)
+            )
+            name = f"bms run car --fast, {scenario}, {simulated_s} s"
+            report(name, simulated_s / took_s, "x real time", at_least=30)
     report("bms check car", seconds("check", "car"), "s", at_most=45)

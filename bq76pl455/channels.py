@@ -85,6 +85,7 @@ def _schedule(periods: bytes, front_end_sleeps: bool, channels: int, averaging: 
     return Schedule(now_us / 1e6, tuple(instants_s))
 
 
+@cache
 def samples_averaged(averaging: int) -> int:
     """How many conversions a value of OVERSMPL averages. Reserved codes count as the most."""
     code = reg.OVERSMPL.field(averaging, "OVSMP")

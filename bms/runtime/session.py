@@ -161,6 +161,8 @@ class Session:
         notes = self.problems
         if self._first_fault_was_stored():
             notes.append(_STORED_FAULT_NOTE)
+        if not notes:
+            return snapshot
         return dataclasses.replace(snapshot, warnings=(*snapshot.warnings, *notes))
 
     def press_reset(self, *, keep_request: bool = False) -> None:

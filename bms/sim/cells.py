@@ -1,6 +1,7 @@
 """The simulated cells: an equivalent circuit each, with spread and heating."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +25,12 @@ _PAST_FULL_SOC = 0.5
 _PAST_FULL_V = 1.0
 _PAST_EMPTY_SOC = 0.05
 _PAST_EMPTY_V = 2.5
+
+
+@lru_cache(maxsize=16)
+def _lag_shares(seconds: float, time_constants_s: tuple[float, ...]) -> Array:
+    """Returns how far each RC pair follows a step in this time, as a column."""
+    return -np.expm1(-seconds / np.array(time_constants_s))[:, None]
 
 
 class Cells:
@@ -95,7 +102,7 @@ class Cells:
         passed_as = self._passed_as
         if bleed_a is not None or self._lagged_bleed_a[2, 0]:
             bleed_a = np.zeros(len(self.soc)) if bleed_a is None else bleed_a
-            shares = -np.expm1(-seconds / np.array(model.time_constants_s))[:, None]
+            shares = _lag_shares(seconds, model.time_constants_s)
             # Never quite zero, which marks that there is something to decay.
             self._lagged_bleed_a += (bleed_a + 1e-12 - self._lagged_bleed_a) * shares
             self.soc = self.soc - bleed_a * seconds / 3600 / self.capacity_ah

@@ -42,6 +42,7 @@ class Harness:
         counts = pack.cells_per_monitor
         numbers = np.arange(1, 17)
         self._fitted = np.array([np.isin(numbers, inputs) for inputs in pack.cell_inputs])
+        self._fitted_at = np.flatnonzero(self._fitted)
         skipped = pack.layout.skipped_per_monitor
         self._across_busbar = np.array([np.isin(numbers, inputs) for inputs in skipped])
         self.busbar_ohm = BUSBAR_OHM if pack.skips_inputs else 0.0
@@ -138,7 +139,7 @@ class Harness:
 
     def _by_monitor(self, by_cell: Array) -> Array:
         grid = np.zeros(self._fitted.shape)
-        grid[self._fitted] = by_cell
+        grid.put(self._fitted_at, by_cell)
         return grid
 
     def _bleed_shift_v(self, cells_v: Array, bleeding: Array) -> Array:

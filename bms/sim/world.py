@@ -83,6 +83,10 @@ class World:
         self.charger = charger_for(pack)
         self.imd = InsulationMonitor(pack, self.can, self.agenda, lambda: self.circuit.link_v)
         self.current_sensor = devices.CurrentSensor(pack, self._random)
+        self._current_places = [  # by position and slot, of a sensor on AUX inputs
+            (pack.current.monitor, channels.AUX_SLOTS[aux])
+            for aux in pack.current.aux_inputs.values()
+        ]
         self.forced_current: tuple[float, float] | None = None  # and its RMS noise
         self.model = _PacedModel(self, seed)
         self.model.agenda = self.agenda
@@ -231,12 +235,11 @@ class World:
         if self.on_sample and delays_s:
             self.on_sample(time_s)
         current_a = self._sensed_a()
-        sensor = self.pack.current
         levels = self.harness.levels(time_s, current_a)
-        if sensor.on_aux:
+        if self._current_places:
             inputs_v = self.current_sensor.input_volts(current_a)
-            for aux, volts in zip(sensor.aux_inputs.values(), inputs_v, strict=True):
-                levels[sensor.monitor, channels.AUX_SLOTS[aux]] = volts
+            for place, volts in zip(self._current_places, inputs_v, strict=True):
+                levels[place] = volts
         return levels
 
     def _dc_link_pin_mv(self) -> int | None:

@@ -62,5 +62,10 @@ class SampleDecoder:
         return [_MICROVOLTS[words[index]] for index in self._current_indices]
 
 
+def cells_mv(words: tuple[int, ...], cell_inputs: tuple[int, ...]) -> list[int]:
+    """The voltages on these inputs, from a sample of cells alone."""
+    return [_MICROVOLTS[words[-number]] // 1000 for number in cell_inputs]
+
+
 def millivolts(word: int) -> int:
     return _MICROVOLTS[word] // 1000

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from bms.core.signals import MonitorReading
 from bms.core.timing import least_squeeze_shift_mv, scan_timing, squeeze_masks
 from bms.pack import Pack
-from bms.supervisor.readings import Scan, millivolts
+from bms.supervisor.readings import Scan, cells_mv
 from bq76pl455 import Chain, Sample, select
 
 SQUEEZE_ATTEMPTS = 2
@@ -15,7 +15,8 @@ class Squeeze:
     """Takes the readings from which the core judges whether a tap is open."""
 
     def __init__(self, pack: Pack, chain: Chain) -> None:
-        self._pack = pack
+        self._cell_inputs = pack.cell_inputs
+        self._channels = select(max(pack.inputs_per_monitor))
         self._chain = chain
         self._squeeze_s = scan_timing(pack).squeeze_s
         self._least_shift_mv = least_squeeze_shift_mv(pack)
@@ -29,7 +30,6 @@ class Squeeze:
         `meanwhile` is called once, while the inputs drain. It may still change `scan`.
         Writes have no reply, so a monitor counts as checked only if it is seen to have squeezed.
         """
-        channels = select(max(self._pack.inputs_per_monitor))
         masks = self._masks[first]
         link = self._chain.link
         for attempt in range(SQUEEZE_ATTEMPTS):
@@ -41,7 +41,7 @@ class Squeeze:
                     wait_s -= link.now() - began_s
                 if wait_s > 0:
                     link.sleep(wait_s)
-                samples = self._chain.sample_once(channels, 1)
+                samples = self._chain.sample_once(self._channels, 1)
                 unshifted = self._take_squeezed(scan, samples, first, spared)
                 if unshifted:
                     squeezing = self._chain.is_squeezing(masks)
@@ -57,10 +57,9 @@ class Squeeze:
         unshifted = {}
         for address, (reading, sample) in enumerate(zip(scan, samples, strict=True)):
             if reading and sample:
-                words = [sample.words[-number] for number in self._pack.cell_inputs[address]]
                 reading.checked = True
-                reading.squeezed_mv = [millivolts(word) for word in words]
-                if words and address not in spared:
+                reading.squeezed_mv = cells_mv(sample.words, self._cell_inputs[address])
+                if reading.squeezed_mv and address not in spared:
                     shift_mv = _squeeze_shift_mv(reading.cells_uv, reading.squeezed_mv, first)
                     if shift_mv < self._least_shift_mv:
                         unshifted[address] = reading
