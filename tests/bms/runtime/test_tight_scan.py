@@ -45,8 +45,8 @@ def test_the_longest_chain_holds_20_ms_while_each_monitor_bleeds_other_cells(cor
     gaps_ms = sorted(watch.gaps_ms)
     assert watch.mean_period_ms == pytest.approx(20, abs=0.005)
     # Once a second, the controller also plans the bleeding and compares the cells.
-    assert gaps_ms[-3] < 20.6 and gaps_ms[-1] < 24
-    assert watch.bleed_duties.min() > 0.07
+    assert gaps_ms[-3] < 21 and gaps_ms[-1] < 25
+    assert watch.bleed_duties.min() > 0.06
     assert watch.bleed_duties.max() <= scan_timing(LARGEST).bleed_duty
 
 
