@@ -17,6 +17,8 @@ from firmware_tiva.image_header import checked_program
 
 _KIB = 1024
 _MEASURED_S = 2.0
+# Long enough for the jobs that run once a second to meet in one scan.
+_LONG_RUN_S = 60.0
 _TOO_SHORT_SCAN_S = 0.018
 
 
@@ -88,9 +90,10 @@ def _measure_image(title: str, pack: Pack, compiler: str) -> None:
 def _measure_while_bleeding(pack: Pack, compiler: str) -> None:
     """Measures the longest scans: each monitor is told its cells, and the inputs settle."""
     other_cell_on_each_monitor = [17 * address for address in range(16)]
-    for low_cells in ([0], other_cell_on_each_monitor):
+    for low_cells, seconds in (([0], _MEASURED_S), (other_cell_on_each_monitor, _LONG_RUN_S)):
         name = f"256 cells, {compiler}, {256 - len(low_cells)} of them bleeding"
-        duties = _measure_scans(_bleeding_rig(pack, compiler, low_cells), name).bleed_duties
+        rig = _bleeding_rig(pack, compiler, low_cells)
+        duties = _measure_scans(rig, name, seconds).bleed_duties
         report(f"{name}: least share of the time that a monitor bleeds", 100 * duties.min(), "%")
         report(
             f"{name}: greatest share",
@@ -111,12 +114,12 @@ def _bleeding_rig(pack: Pack, compiler: str, low_cells: list[int]) -> Rig:
     return rig
 
 
-def _measure_scans(rig: Rig, name: str) -> ScanWatch:
+def _measure_scans(rig: Rig, name: str, seconds: float = _MEASURED_S) -> ScanWatch:
     assert isinstance(rig.controller, EmulatedController)
     board = rig.controller.board
     busy_before_s = board.busy_s
     began_s = board.now_s
-    watch = ScanWatch(rig, _MEASURED_S)
+    watch = ScanWatch(rig, seconds)
     load = (board.busy_s - busy_before_s) / (board.now_s - began_s)
     report(f"{name}: mean scan period", round(watch.mean_period_ms, 2), "ms", at_most=20)
     report(f"{name}: longest gap between scans", max(watch.gaps_ms), "ms")
