@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from bms.cli import main
+from tests.shared_builds import shared_image
 
 settings.register_profile(
     "seeded",
@@ -24,6 +25,13 @@ def reference_data():
     if not folder:
         pytest.skip("BMS_REFERENCE_DATA is not set, so the outside evidence is not at hand")
     return Path(folder)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def each_image_is_built_once():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("bms.firmware.images.build_image", shared_image)
+        yield
 
 
 @pytest.fixture(autouse=True)

@@ -1,8 +1,6 @@
 """A Python core that notes all it sees and says, so that the C core can be held to the same."""
 
-import atexit
 import dataclasses
-import functools
 import os
 import shutil
 import subprocess
@@ -14,6 +12,7 @@ from pathlib import Path
 import firmware_tiva
 from bms.core.core import Core
 from bms.firmware.core_tables import core_header, core_source
+from tests.shared_builds import built_once
 
 SOURCES = Path(firmware_tiva.__file__).parent / "core"
 # The C core proper: the files that share parts.h, and the report's accessors.
@@ -76,27 +75,29 @@ class Twin(Core):
             )
 
 
-@functools.cache
 def _objects(header):
-    folder = Path(tempfile.mkdtemp(prefix="bms-twin-"))
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    (folder / "bms_config.h").write_text(header)
-    sources = [SOURCES / f"{part}.c" for part in PARTS] + [Path(__file__).with_name("replay.c")]
-    _compile(folder, "-c", *sources)
-    return folder
+    """The folder with the C core compiled for this header."""
+
+    def build(folder):
+        (folder / "bms_config.h").write_text(header)
+        sources = [SOURCES / f"{part}.c" for part in PARTS]
+        _compile(folder, "-c", *sources, Path(__file__).with_name("replay.c"))
+
+    return built_once(("twin", header), build)
 
 
-@functools.cache
 def _program(header, source):
-    folder = _objects(header)
-    config = Path(tempfile.mkdtemp(dir=folder)) / "bms_config.c"
-    config.write_text(source)
-    _compile(folder, config, *folder.glob("*.o"), "-o", config.with_name("replay"))
-    return config.with_name("replay")
+    objects = _objects(header)
+
+    def build(folder):
+        (folder / "bms_config.c").write_text(source)
+        _compile(folder, f"-I{objects}", "bms_config.c", *objects.glob("*.o"), "-o", "replay")
+
+    return built_once(("twin", header, source), build) / "replay"
 
 
 def _compile(folder, *arguments):
-    command = [COMPILER, "-std=c11", *SANITIZERS, f"-I{folder}", f"-I{SOURCES}", *arguments]
+    command = [COMPILER, "-std=c11", *SANITIZERS, "-I.", f"-I{SOURCES}", *arguments]
     subprocess.run(command, cwd=folder, check=True)
 
 
