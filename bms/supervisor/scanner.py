@@ -32,7 +32,8 @@ class Scanner:
         self._decoder = SampleDecoder(pack, self.timing.channels)
         self._split_channels = split_channels(pack)
         self._mux_positions = pack.temperatures.mux_positions
-        self._mux_written_once = False
+        self._scanned_position = 0
+        self._rereading = False  # the core has gone back to a suspect sensor, and may stay there
         self._settled_s = 0.0  # when the inputs will have settled after bleeding or a squeeze
         self._awake = False
         self._bleeding = False
@@ -74,8 +75,7 @@ class Scanner:
             self.start()
         upkeep.find_silent_monitors()
         self.pause_bleeding()
-        if self._mux_written_once:  # it went back to a suspect sensor, so `measure` had not set it
-            chain.set_gpio(upkeep.gpio)
+        self._scanned_position = last.mux_position
         self._squeezed = last.check not in (Check.STATUS, Check.CHECKSUM)
         # Behind a USB adapter, one more exchange would cost more than the split saves.
         may_split = self.timing.tight and not chain.link.latency_s
@@ -97,9 +97,12 @@ class Scanner:
         opens_output = upkeep.gpio & upkeep.output_bit and not decisions.shutdown_closed
         if opens_output:
             chain.set_gpio(gpio)  # twice, since nothing acknowledges it
+        if decisions.mux_position != upkeep.gpio & ~upkeep.output_bit:  # `measure` has not set it
+            self._rereading = decisions.mux_position == self._scanned_position
+            chain.set_gpio(gpio)
+            chain.resynchronise()  # or one corrupt byte could spoil both writes
         if upkeep.output_bit or self._mux_positions > 1:
             chain.set_gpio(gpio)
-        self._mux_written_once = decisions.mux_position != upkeep.gpio & ~upkeep.output_bit
         upkeep.gpio = gpio
         if upkeep.output_bit:
             chain.feed(dead_man_s(self._pack))
@@ -186,7 +189,7 @@ class Scanner:
 
     def _advance_multiplexers(self, samples: Samples, last: Decisions) -> None:
         """`apply` repeats this. The check in between keeps one corrupt byte from spoiling both."""
-        if self._mux_positions > 1 and all(samples):
+        if self._mux_positions > 1 and all(samples) and not self._rereading:
             upkeep = self._upkeep
             next_position = (last.mux_position + 1) % self._mux_positions
             upkeep.gpio = (upkeep.gpio & upkeep.output_bit) | next_position

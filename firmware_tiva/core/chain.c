@@ -54,7 +54,7 @@ static command_t command(unsigned type, unsigned monitor, uint8_t address, const
     return frame;
 }
 
-static void resynchronise(void) {
+void chain_resynchronise(void) {
     hal_wait_us(2 * BMS_LONGEST_COMMAND * BYTE_US); /* for the tail of a long reply */
     hal_chain_break(BMS_COMM_CLEAR_BITS * BYTE_US / 10);
 }
@@ -130,7 +130,7 @@ static uint32_t ask(const command_t *frame, unsigned monitors, unsigned size, ui
             break;
         }
         errors++;
-        resynchronise();
+        chain_resynchronise();
     }
     return answered;
 }

@@ -21,6 +21,8 @@ void chain_recover(bool wake);
 unsigned chain_reachable(void);
 /* Polls the monitors one by one, after a broadcast that nobody answered. */
 void chain_find_first_silent(void);
+/* Makes the base expect a new frame. */
+void chain_resynchronise(void);
 uint32_t chain_errors(void);
 
 /* Writes at most six bytes to one monitor, or to CHAIN_ALL. */

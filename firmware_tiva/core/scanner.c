@@ -16,7 +16,7 @@ static bool awake;
 static bool bleeding;
 static bool squeezed;          /* in the last scan */
 static bool has_whole_samples; /* of the last scan: all came, and none was split */
-static bool mux_written_once;  /* it went back to a suspect sensor, so the scan had not set it */
+static bool rereading;         /* the core has gone back to a suspect sensor, and may stay there */
 
 void scanner_start(void) {
     awake = true;
@@ -32,7 +32,7 @@ static void select_position(unsigned position) {
 
 /* `scanner_apply` repeats this. The check in between keeps one corrupt byte from spoiling both. */
 static void advance_multiplexers(void) {
-    if (sampled == EVERY_MONITOR) {
+    if (sampled == EVERY_MONITOR && !rereading) {
         select_position(next_mux_position);
     }
 }
@@ -107,9 +107,6 @@ void scanner_measure(measurements_t *measurements, const decisions_t *last) {
     }
     upkeep_find_silent_monitors();
     stop_bleeding();
-    if (mux_written_once) {
-        select_position(upkeep_gpio());
-    }
     wait_from(disturbed_us, BMS_SETTLE_US);
     next_mux_position = last->mux_position + 1U;
     squeezed = last->check != CHECK_STATUS && last->check != CHECK_CHECKSUM;
@@ -137,7 +134,12 @@ void scanner_apply(const decisions_t *decisions) {
     if (!awake) {
         return;
     }
-    mux_written_once = decisions->mux_position != upkeep_gpio();
+    if (settings.mux_positions > 1 && decisions->mux_position != upkeep_gpio()) {
+        /* The scan has not set it, and one corrupt byte must not spoil both writes. */
+        rereading = decisions->mux_position + 1U == next_mux_position;
+        select_position(decisions->mux_position);
+        chain_resynchronise();
+    }
     select_position(decisions->mux_position);
     if (!(BMS_SCAN_IS_TIGHT && squeezed)) { /* else the next scan is due by now */
         bleed(decisions->bleed_masks);

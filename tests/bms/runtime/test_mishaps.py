@@ -17,6 +17,8 @@ from bms.sim import World
 from bms.supervisor.supervisor import Supervisor, Wiring
 from bq76pl455 import registers
 from bq76pl455.model.chip import Chip
+from bq76pl455.model.uart import ChainModel
+from bq76pl455.wire import write_frame
 
 BENCH = load_pack("bench")
 CAR = changed(load_pack("car"), layout={"segments": 1})
@@ -89,6 +91,26 @@ def test_no_corrupt_byte_files_one_multiplexed_sensor_under_another():
             assert rig.snapshot().temperatures_c[:16:4] == pytest.approx([30, 35, 40, 45], abs=1)
         assert not damages
     assert rig.state == "standby"
+
+
+@both_cores
+def test_nor_does_one_while_a_suspect_sensor_is_read_again(core, monkeypatch):
+    frame = write_frame(registers.GPIO_OUT.address, b"\0")  # selects sensor 1
+    take = ChainModel.receive
+    unspoilt = []  # the frames to let pass before the next one that is spoilt
+
+    def receive(model, start_s, baud, data):
+        if unspoilt and data.startswith(frame) and not unspoilt.pop():
+            data = bytes([data[0] ^ 4]) + data[1:]  # so long that it swallows the next frame
+        take(model, start_s, baud, data)
+
+    monkeypatch.setattr(ChainModel, "receive", receive)
+    for frames_before in range(2, 5):
+        rig = Rig(MUXED, core).standby()
+        unspoilt[:] = [False, *[True] * frames_before]
+        rig.inject("sensor-open:1@0")
+        assert opens_after_ms(rig, rig.world.now_s) <= 500
+        assert not unspoilt
 
 
 @both_cores
