@@ -221,10 +221,10 @@ class Processor:
             if self._cycles_left <= 0 and self._must_stop():
                 self._stopped = True
                 self.uc.emu_stop()
-            elif address in self._costs:
-                self._cycles_left -= self._costs[address]
             else:
-                self._count_new_block(address, size)
+                self._cycles_left -= self._costs[address]
+        except KeyError:
+            self._count_new_block(address, size)
         except BaseException as error:
             self.abort(error)
 
