@@ -2,6 +2,7 @@
 
 import ast
 import functools
+import gc
 import json
 import os
 import signal
@@ -9,7 +10,9 @@ import sys
 import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from enum import Enum
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import coverage
@@ -40,6 +43,7 @@ class PythonCore:
             for test in tests:
                 measurement.switch_context(test.name)
                 test.record()
+        gc.freeze()  # or each fork would copy all memory at its first collection
         data = measurement.get_data()
         self._reached_by = {
             path: defaultdict(list, data.contexts_by_lineno(str(path))) for path in self.paths
@@ -61,12 +65,9 @@ class PythonCore:
         except SyntaxError:
             return Verdict(Fate.DOES_NOT_COMPILE)
         names = self._tests_that_reach(mutant)
-        cheapest = sorted(
-            (self._tests[name] for name in names),
-            key=lambda test: (mutant.path.stem not in test.name, test.seconds),
-        )
         likeliest = [self._tests[name] for name in likely_killers if name in names]
-        return _in_a_child(mutant, list(dict.fromkeys(likeliest + cheapest)), patience_s)
+        others = _in_order([self._tests[name] for name in names], mutant, likeliest)
+        return _in_a_child(mutant, list(dict.fromkeys(likeliest + others)), patience_s)
 
     def check_killers(self, path: Path, killers: set[str]) -> None:
         """Makes sure that it is the mistakes that kill, and not the way they are put in."""
@@ -83,6 +84,14 @@ class PythonCore:
         reached_by = self._reached_by[mutant.path]
         lines = _statements(mutant.path).get(mutant.line, [mutant.line])
         return {name for line in lines for name in reached_by[line]}
+
+
+def _in_order(tests: list[Test], mutant: Mutant, likeliest: list[Test]) -> list[Test]:
+    """The tests of the mutant's own part, then of files that kill nearby; the cheapest first."""
+    files = {test.file for test in likeliest}
+    return sorted(
+        tests, key=lambda t: (mutant.path.stem not in t.file, t.file not in files, t.seconds)
+    )
 
 
 @functools.cache
@@ -161,8 +170,7 @@ def _swap_in(mutant: Mutant) -> None:
     renewed = [name for name in before if names[name] is not before[name]]
     for name in renewed:
         if isinstance(before[name], type):
-            for subclass in before[name].__subclasses__():
-                subclass.__bases__ = (names[name],)
+            _renew_methods(before[name], names[name])
     for module_name, module in list(sys.modules.items()):
         if module_name.startswith(("bms.", "tests.")):
             imported = vars(module)
@@ -171,6 +179,13 @@ def _swap_in(mutant: Mutant) -> None:
                     imported[name] = names[name]
         if module_name.startswith("tests.") and not mutant.function:
             _forget_cached_results(vars(module))  # they may follow from the changed constant
+
+
+def _renew_methods(old: type, new: type) -> None:
+    """Subclasses and factories still refer to the old class."""
+    for name, value in vars(new).items():
+        if isinstance(value, FunctionType | property) and not issubclass(old, Enum):
+            setattr(old, name, value)
 
 
 def _forget_cached_results(names: dict[str, Any]) -> None:

@@ -46,6 +46,7 @@ class Test:
         self._item = item
         self._plugin = plugin
         self.name = item.nodeid
+        self.file = item.path.name
         self.seconds = 0.0
         self.traces: list[Trace] = []
 
