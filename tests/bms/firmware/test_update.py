@@ -33,15 +33,25 @@ def command(cli, monkeypatch):
     find_controller = update.find_controller
 
     def run(rig, laptop, *arguments):
-        def sleep(seconds):
-            getattr(rig.controller, "run", lambda seconds: rig.run(1000 * seconds))(seconds)
-
+        sleep = getattr(rig.controller, "run", None) or sleep_by_scans(rig)
         laptop.receive()
         monkeypatch.setattr("bms.cli._firmware_update.open_bus", lambda *_: nullcontext(laptop))
         monkeypatch.setattr(update, "find_controller", partial(find_controller, sleep=sleep))
         return cli("firmware", *arguments, "--can", "hub")
 
     return run
+
+
+def sleep_by_scans(rig):
+    """The Python core runs only whole scans, so short sleeps add up until one is due."""
+    wake_s = rig.world.now_s
+
+    def sleep(seconds):
+        nonlocal wake_s
+        wake_s += seconds
+        rig.run_until(lambda: rig.world.now_s >= wake_s)
+
+    return sleep
 
 
 def saved(pack, folder):
