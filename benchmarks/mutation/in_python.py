@@ -97,7 +97,7 @@ def _in_order(tests: list[Test], mutant: Mutant, likeliest: list[Test]) -> list[
 @functools.cache
 def _statements(path: Path) -> dict[int, range]:
     """For each line, all the lines of the innermost statement that holds it."""
-    statements = {}
+    statements: dict[int, range] = {}
     for node in ast.walk(ast.parse(path.read_text("utf-8"))):
         if isinstance(node, ast.stmt):
             lines = range(node.lineno, (node.end_lineno or 0) + 1)
