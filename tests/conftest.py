@@ -19,6 +19,12 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_configure():
+    """Sets up the environment of the workers, and of the commands that tests start."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # each core has a worker already
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each command compiles its modules again
+
+
 @pytest.fixture(scope="session")
 def reference_data():
     folder = os.environ.get("BMS_REFERENCE_DATA")

@@ -7,6 +7,7 @@ from bms.pack import changed, load_pack
 from bms.runtime.rig import Rig
 
 # Two monitors and a short precharge keep the emulator's work small.
+# Each other description costs the build of an image, so use this one wherever it will do.
 SMALL = changed(
     load_pack("car"),
     layout={"segments": 1},

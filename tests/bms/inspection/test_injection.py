@@ -19,13 +19,13 @@ from bms.pack import changed, load_pack
 from bms.runtime.rig import Rig, supervisor_in
 from fsae_rules import load_edition
 from fsae_rules.checks import INJECTION_CHECKS
+from tests.bms.firmware.car import SMALL
 
-PACK = changed(load_pack("car"), layout={"segments": 1}, relays={"link_full_scale_v": 130})
 FS = load_edition("fs-2026").figures
 FSAE = load_edition("fsae-2026").figures
 
 
-def failures(pack=PACK, rules=FS, core="python", **python):
+def failures(pack=SMALL, rules=FS, core="python", **python):
     campaign = inject_faults(
         pack, rules, core, thorough=False, python=partial(supervisor_in, **python)
     )
@@ -95,7 +95,7 @@ class KeepsItsOutput(Tampered):
 
 @pytest.mark.parametrize("core", ["python", "firmware"])
 def test_a_sound_core_passes_every_check(core):
-    campaign = inject_faults(changed(PACK, rules="fsae-2026"), FSAE, core, thorough=False)
+    campaign = inject_faults(changed(SMALL, rules="fsae-2026"), FSAE, core, thorough=False)
     others = {
         check: found.status for check, found in campaign.findings.items() if found.status != "pass"
     }
@@ -104,7 +104,7 @@ def test_a_sound_core_passes_every_check(core):
 
 
 def test_slow_timers_are_caught():
-    sound = settings_for(PACK)
+    sound = settings_for(SMALL)
     slow = dataclasses.replace(
         sound, wait_ms={cause: 2 * ms + 300 for cause, ms in sound.wait_ms.items()}
     )
@@ -116,7 +116,7 @@ def test_a_blind_channel_is_caught():
 
 
 def test_a_limit_beyond_the_data_sheet_is_caught():
-    assert failures(changed(PACK, limits={"discharge_max_c": 63})) == {
+    assert failures(changed(SMALL, limits={"discharge_max_c": 63})) == {
         "trip-temperature",
         "every-state",
     }
@@ -138,7 +138,7 @@ def test_a_limit_beyond_the_data_sheet_is_caught():
 )
 def test_a_core_that_misbehaves_is_caught(core_type, story, checks):
     found = story(
-        lambda: Rig(PACK, python=partial(supervisor_in, core_type=core_type)),
+        lambda: Rig(SMALL, python=partial(supervisor_in, core_type=core_type)),
         FSAE if core_type is Core else FS,
     )
     assert {check for check in found if found[check].status == "fail"} >= checks
@@ -150,7 +150,7 @@ def underrated(parallel):
 
 @pytest.mark.parametrize("parallel", [2, 8])
 def test_a_blown_link_is_shown_to_trip(parallel):
-    found = channels.link_blown(lambda: Rig(changed(PACK, **underrated(parallel))), FSAE)
+    found = channels.link_blown(lambda: Rig(changed(SMALL, **underrated(parallel))), FSAE)
     assert found["blown-link"].status == "pass"
 
 
@@ -166,7 +166,7 @@ def test_a_blown_link_is_shown_to_trip(parallel):
     ],
 )
 def test_what_a_packs_bms_does_not_do_is_no_pass(changes, story, check, status):
-    assert story(lambda: Rig(changed(PACK, **changes)), FS)[check].status == status
+    assert story(lambda: Rig(changed(SMALL, **changes)), FS)[check].status == status
 
 
 def test_a_frozen_monitor_behind_a_multiplexer_is_named_rightly():
@@ -185,7 +185,7 @@ def test_a_slow_dead_man_is_caught():
 
 def rehearse(answers):
     """A team that does as it is told, with the first of `answers` that the instruction names."""
-    rig = Rig(PACK)
+    rig = Rig(SMALL)
     pulled = []
     skips = []
 
@@ -204,7 +204,7 @@ def rehearse(answers):
             pulled.pop().apply(rig.world, False)
             rig.inject("reset-button@1.5")
 
-    return Walkthrough(PACK, watch, say, lambda: bool(skips and skips.pop()), "reset").run()
+    return Walkthrough(SMALL, watch, say, lambda: bool(skips and skips.pop()), "reset").run()
 
 
 AS_TOLD = {

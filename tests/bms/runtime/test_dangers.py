@@ -10,10 +10,10 @@ from bms.core.signals import Request
 from bms.errors import InputError
 from bms.pack import changed, load_pack
 from bms.runtime.rig import Rig
+from tests.bms.firmware.car import SMALL
 
 PACKS = Path(__file__).parents[2] / "cases" / "packs"
 WHOLE_CAR = load_pack("car")
-CAR = changed(WHOLE_CAR, layout={"segments": 1})
 both_cores = pytest.mark.parametrize("core", ["python", "firmware"])
 
 
@@ -27,7 +27,7 @@ def warnings_of(rig):
 
 @both_cores
 def test_a_cell_that_collapses_under_charge_stops_it_and_is_named(core):
-    rig = Rig(CAR, core, soc=0.6).charge()
+    rig = Rig(SMALL, core, soc=0.6).charge()
     rig.inject("cell-voltage:12=3.0@0")
     assert rig.run_until(lambda: rig.world.current_a == 0 and rig.state == "standby", most_s=5)
     rig.run(ms=500)
@@ -59,7 +59,7 @@ def test_both_main_relays_welded_trip_without_feedback():
 
 @pytest.mark.parametrize("parallel", [2, 8])
 def test_a_blown_link_trips_a_pack_with_underrated_links(parallel):
-    pack = changed(CAR, layout={"parallel": parallel}, declared={"underrated_links": True})
+    pack = changed(SMALL, layout={"parallel": parallel}, declared={"underrated_links": True})
     rig = Rig(pack, scenario="drive", injections=["parallel-cell-lost:12@8"])
     assert rig.run_until(lambda: rig.state == "fault", most_s=20)
     assert (rig.first_fault.kind, rig.first_fault.place) == ("parallel-cell", 12)
@@ -69,7 +69,7 @@ def test_a_blown_link_trips_a_pack_with_underrated_links(parallel):
 @pytest.mark.parametrize("described", [False, True])
 @pytest.mark.parametrize("farads", [5e-6, 100e-6, 1000e-6])
 def test_a_charger_of_any_usual_capacitance_precharges(farads, described):
-    pack = changed(CAR, charger={"link_capacitance_f": farads if described else None})
+    pack = changed(SMALL, charger={"link_capacitance_f": farads if described else None})
     rig = Rig(pack, injections=[f"link-capacitance={farads * 1.2}@0"], soc=0.6).charge()
     assert rig.world.circuit.ratio_at_closing > 0.95
 
@@ -94,7 +94,7 @@ def test_a_charge_without_the_chargers_capacitance_is_cautioned(cli):
 
 def test_a_chargers_capacitance_in_microfarads_is_refused():
     with pytest.raises(InputError, match="is it in farads"):
-        changed(CAR, charger={"link_capacitance_f": 0.047})
+        changed(SMALL, charger={"link_capacitance_f": 0.047})
 
 
 @pytest.mark.parametrize(("drift_a", "state"), [(-3, "drive"), (-6.5, "fault")])
@@ -109,7 +109,7 @@ def test_a_warm_pouch_pack_that_stands_bears_the_drift_of_its_sensor(drift_a, st
 
 @both_cores
 def test_a_dip_of_the_sensors_supply_is_no_stray_current_but_a_real_one_is(core):
-    rig = Rig(CAR, core).standby()
+    rig = Rig(SMALL, core).standby()
     rig.inject("current-sensor-supply=4.5@0..1")
     rig.run(ms=1500)
     assert rig.state == "standby"
@@ -120,7 +120,7 @@ def test_a_dip_of_the_sensors_supply_is_no_stray_current_but_a_real_one_is(core)
 
 @pytest.mark.parametrize(("dropout", "state"), [(False, "charge"), (True, "standby")])
 def test_a_hot_pack_starts_to_charge_once_cool_unless_the_circuit_was_broken(dropout, state):
-    rig = Rig(CAR, injections=["temperature:3=55@0..2"], soc=0.6).standby()
+    rig = Rig(SMALL, injections=["temperature:3=55@0..2"], soc=0.6).standby()
     rig.world.charger.plugged_in = True
     rig.world.vehicle.request = Request.CHARGE
     rig.run(ms=500)
@@ -150,7 +150,7 @@ def test_a_fault_beside_such_a_burst_keeps_its_deadline(fault):
         onset_s = 1 + 0.023 * step
         burst_s = onset_s + (0.19 if fault.startswith("open-wire") else 0.04)
         burst = f"link-loss=1@{burst_s:.3f}..{burst_s + 0.2:.3f}"
-        rig = Rig(CAR, injections=[f"{fault}@{onset_s:.3f}", burst])
+        rig = Rig(SMALL, injections=[f"{fault}@{onset_s:.3f}", burst])
         assert rig.run_until(lambda rig=rig: rig.world.shutdown_opened_s, most_s=3)
         assert rig.world.shutdown_opened_s - onset_s <= 0.5
 

@@ -4,16 +4,15 @@ import json
 
 import pytest
 
-from bms.pack import changed, load_pack
+from bms.pack import changed
 from bms.runtime.rig import Rig
-
-SEGMENT = changed(load_pack("car"), layout={"segments": 1})
+from tests.bms.firmware.car import SMALL
 
 
 @pytest.mark.parametrize("core", ["python", "firmware"])
 @pytest.mark.parametrize("fault", ["open-wire:9@0", "open-wire:28@0", "monitor-frozen:1@0"])
 def test_a_reading_that_is_not_trusted_leaves_the_state_of_charge_alone(core, fault):
-    rig = Rig(SEGMENT, core).standby()
+    rig = Rig(SMALL, core).standby()
     rig.run(ms=1_000)
     before = rig.snapshot().soc_percent
     rig.inject(fault)
@@ -31,7 +30,7 @@ def test_an_open_wire_does_not_spoil_the_saved_state_of_charge(cli, tmp_path):
 
 
 def test_current_through_welded_relays_is_still_counted():
-    rig = Rig(SEGMENT).standby()
+    rig = Rig(SMALL).standby()
     before = rig.snapshot().soc_percent
     rig.inject("current=54@0")  # 4C
     rig.run(ms=9_000)
@@ -47,7 +46,7 @@ def least_limit_a(rig, ms):
 @pytest.mark.parametrize("positions", [1, 2, 8])
 def test_a_temperature_spike_of_150_ms_takes_no_drive_away_at_any_phase(positions):
     sensors = {"mux_positions": positions}
-    pack = changed(SEGMENT, temperatures=sensors, chain={"scan_s": 0.03 if positions > 2 else 0.05})
+    pack = changed(SMALL, temperatures=sensors, chain={"scan_s": 0.03 if positions > 2 else 0.05})
     rig = Rig(pack).drive()
     for step in range(12):
         start_s = step * 0.021
@@ -57,7 +56,7 @@ def test_a_temperature_spike_of_150_ms_takes_no_drive_away_at_any_phase(position
 
 @pytest.mark.parametrize("start_s", [0.001, 0.012, 0.025, 0.038, 0.049])
 def test_a_lasting_change_of_temperature_is_followed_within_300_ms(start_s):
-    rig = Rig(SEGMENT).drive()
+    rig = Rig(SMALL).drive()
     onset_s = rig.inject(f"temperature:3=55.5@{start_s}").start_s
     assert rig.run_until(lambda: rig.world.vehicle.limits.discharge_ma == 0, 1)
     assert rig.world.now_s - onset_s <= 0.3
@@ -65,7 +64,7 @@ def test_a_lasting_change_of_temperature_is_followed_within_300_ms(start_s):
 
 @pytest.mark.parametrize("resistance", [0.7, 1, 2])
 def test_a_car_at_84_percent_may_brake_straight_after_accelerating(resistance):
-    rig = Rig(SEGMENT, soc=0.84)
+    rig = Rig(SMALL, soc=0.84)
     rig.world.cells.resistance_factor *= resistance
     vehicle = rig.drive().world.vehicle
     at_rest_ma = vehicle.limits.charge_ma
@@ -80,7 +79,7 @@ def test_a_car_at_84_percent_may_brake_straight_after_accelerating(resistance):
 
 @pytest.mark.parametrize("celsius", [0, 25])
 def test_a_car_that_obeys_empties_a_measured_cell_without_a_trip(celsius):
-    rig = Rig(changed(SEGMENT, cell={"preset": "panasonic-18650pf"}), soc=0.12)
+    rig = Rig(changed(SMALL, cell={"preset": "panasonic-18650pf"}), soc=0.12)
     cells = rig.world.cells
     cells.ambient_c = celsius
     cells.temperature_c[:] = celsius
@@ -96,7 +95,7 @@ def test_a_car_that_obeys_empties_a_measured_cell_without_a_trip(celsius):
 @pytest.mark.parametrize("core", ["python", "firmware"])
 def test_a_car_that_takes_the_published_pulses_gains_current_and_does_not_trip(core):
     ratings = {"discharge_a": 40, "discharge_pulse_a": 80, "discharge_pulse_s": 1.5}
-    rig = Rig(changed(SEGMENT, limits=ratings), core).drive()
+    rig = Rig(changed(SMALL, limits=ratings), core).drive()
     rig.run(ms=300)
     offered = rig.snapshot()
     assert offered.discharge_pulse_a == pytest.approx(71.7, abs=0.1)
@@ -111,7 +110,7 @@ def test_a_car_that_takes_the_published_pulses_gains_current_and_does_not_trip(c
 
 @pytest.mark.parametrize("core", ["python", "firmware"])
 def test_a_trip_under_load_puts_no_healthy_cell_under_suspicion(core):
-    rig = Rig(SEGMENT, core, scenario="drive", injections=["sensor-open:3@3"])
+    rig = Rig(SMALL, core, scenario="drive", injections=["sensor-open:3@3"])
     rig.run(ms=4_500)
     assert rig.first_fault.current_a > 20
     assert rig.snapshot().resistance_outliers == ()

@@ -5,8 +5,8 @@ import pytest
 from bms.core.signals import Request
 from bms.pack import changed, load_pack
 from bms.runtime.rig import Rig, supervisor_in
+from tests.bms.firmware.car import SMALL
 
-SMALL = changed(load_pack("car"), layout={"segments": 1}, relays={"link_full_scale_v": 130})
 IVT = changed(
     SMALL,
     current={"sensor": "ivt-s", "max_offset_a": 0.5, "little_endian": True, "inverted": True},

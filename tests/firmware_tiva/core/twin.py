@@ -1,10 +1,8 @@
 """A Python core that notes all it sees and says, so that the C core can be held to the same."""
 
 import dataclasses
-import os
 import shutil
 import subprocess
-import tempfile
 from array import array
 from bisect import bisect_right
 from pathlib import Path
@@ -22,8 +20,6 @@ SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 COMPILER = shutil.which("gcc")
 NONE = -(2**31)
 CIRCUIT_UNSENSED = 2
-# The mutation run sets this to collect every test's steps and expected reports.
-TRACES = os.environ.get("BMS_TRACE_DIR")
 
 
 class Twin(Core):
@@ -53,12 +49,6 @@ class Twin(Core):
         """Replays every step on the C core, which must give the very same reports."""
         header = core_header(self.settings)
         source = core_source(self.settings)
-        if TRACES:
-            folder = Path(tempfile.mkdtemp(dir=TRACES))
-            (folder / "bms_config.h").write_text(header)
-            (folder / "bms_config.c").write_text(source)
-            (folder / "steps").write_bytes(self.steps)
-            (folder / "reports").write_bytes(self.reports)
         run = subprocess.run(
             [_program(header, source)], input=self.steps.tobytes(), capture_output=True
         )
