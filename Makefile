@@ -5,13 +5,18 @@ BIN = $(VENV)/bin
 BENCHMARKS = $(filter-out __init__ figures measured_cells,$(basename $(notdir $(wildcard benchmarks/*.py))))
 C_FILES = $(shell git ls-files '*.c' '*.h')
 
-.PHONY: run test lint lint-c install-test bench mutate clean
+.PHONY: run test prove lint lint-c install-test bench mutate clean
 
 run: $(VENV)/run.done
 	$(BIN)/bms run $(or $(ARGS),car --scenario drive)
 
 test: $(VENV)/test.done
 	$(BIN)/pytest -q -n auto $(ARGS)
+
+# ARGS="-m long" runs the proofs that take too long for CI.
+prove: $(VENV)/test.done
+	@command -v frama-c >/dev/null || { echo "The proofs need Frama-C: sudo apt install frama-c-base gcc"; exit 1; }
+	$(BIN)/pytest -q -n auto --maxschedchunk=1 tests/proofs/prove_*.py -m "not long" $(ARGS)
 
 lint: $(VENV)/test.done
 	$(BIN)/ruff check .
