@@ -156,7 +156,19 @@ static charger_command_t case_charging_command(const summary_t *summary, int32_t
     return charging_command(summary, charging_ma, limit_ma, step_ms);
 }
 
-/* One range cannot say "not zero" either. */
+/* A cell's index within its monitor is in bounds only if Eva takes the monitors one by one. */
+static int32_t case_diagnosis_tap_behind(const measurements_t *measured, unsigned cell) {
+    for (unsigned address = 0; address < BMS_MONITOR_COUNT; address++) {
+        const unsigned last_cell =
+            settings.boards[address].first_cell + settings.boards[address].cells;
+        if (cell <= last_cell) {
+            return diagnosis_tap_behind(measured, cell);
+        }
+    }
+    return diagnosis_tap_behind(measured, cell);
+}
+
+/* One range cannot say "not zero". */
 static int32_t case_typical(const int16_t *values, unsigned count) {
     int32_t value = typical(values, count);
     //@ assert value < 0 || value == 0 || value > 0;
@@ -180,5 +192,6 @@ static int32_t case_typical(const int16_t *values, unsigned count) {
 #define charging_start case_charging_start
 #define charging_without_drift_ma case_charging_without_drift_ma
 #define charging_command case_charging_command
+#define diagnosis_tap_behind case_diagnosis_tap_behind
 #include "core.c"
 #include "sequence.c"
