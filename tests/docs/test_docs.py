@@ -67,6 +67,7 @@ def test_the_guide_leads_from_nothing_to_a_checked_image(tmp_path):
     [page for page in PAGES if blocks(page, "sh") and page not in GUIDE],
     ids=lambda page: page.name,
 )
+@pytest.mark.slow
 def test_the_commands_run(page, tmp_path):
     run_page(page, tmp_path)
 

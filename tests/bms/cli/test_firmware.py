@@ -132,6 +132,7 @@ def test_an_image_of_the_first_release_flashes_with_a_note(cli, tool, tmp_path):
     assert "switch the relays' supply off first" in flashed.err
 
 
+@pytest.mark.slow
 def test_build_takes_a_hook_and_writes_the_wiring_table(cli, tmp_path):
     example = SOURCES / "examples/spread_alarm.c"
     built = json.loads(cli("firmware", "build", "-o", tmp_path, "--hook", example, "--json").out)

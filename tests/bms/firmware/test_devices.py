@@ -56,6 +56,7 @@ def test_an_ir155_is_timed_on_its_pin_and_never_opens_the_output():
     assert car.world.shutdown_opened_s is None
 
 
+@pytest.mark.slow
 def test_a_brusa_at_another_bit_rate_charges_and_is_told_to_stop():
     car = Car(EQUIPPED).standby()
     world = car.world
@@ -75,6 +76,7 @@ def test_a_brusa_at_another_bit_rate_charges_and_is_told_to_stop():
 
 
 @pytest.mark.parametrize("mishap", ["trip", "hang"])
+@pytest.mark.slow
 def test_a_plain_supply_is_enabled_only_while_the_image_charges(mishap):
     car = Car(PLAIN).standby()
     assert not car.board.outputs["charger_enable"]

@@ -80,6 +80,7 @@ def hooked(folder, source):
 
 
 @pytest.mark.parametrize("compiler", installed_compilers())
+@pytest.mark.slow
 def test_the_example_reports_the_spread_and_sounds_its_buzzer(compiler):
     wired = changed(SMALL, pins={"spare_outputs": {"buzzer": "PB5"}})
     car = Car(with_hook(wired, [EXAMPLE]), compiler).standby()

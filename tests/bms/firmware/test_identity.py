@@ -80,6 +80,7 @@ def test_a_bit_that_flips_while_driving_opens_the_outputs_within_seconds():
 
 
 @pytest.mark.parametrize(("active_low", "sleeps"), [([], False), (["chain_wake"], True)])
+@pytest.mark.slow
 def test_an_evaluation_module_sleeps_and_wakes_only_with_the_right_polarity(active_low, sleeps):
     pack = changed(SMALL, pins={"active_low": active_low}, limits={"sleep_on_request": True})
     car = Car(pack, wake_inverted=True).standby()

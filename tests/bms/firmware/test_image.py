@@ -58,6 +58,7 @@ def test_it_charges_and_stops_the_charger_when_it_trips(car):
     ],
     ids=["hall-and-pins", "ivt-s", "lem-cab-and-multiplexers"],
 )
+@pytest.mark.slow
 def test_it_drives_with_each_kind_of_wiring(wiring):
     car = Car(changed(SMALL, **wiring)).drive()
     car.world.set_load(40)
@@ -191,6 +192,7 @@ def test_noise_on_the_reset_wire_is_no_press(car):
     assert car.state == "standby"
 
 
+@pytest.mark.slow
 def test_noise_on_the_drive_switch_neither_starts_nor_stops_the_car():
     car = Car(changed(SMALL, can={"requests": "pins"})).standby()
     closed = []
@@ -225,6 +227,7 @@ def test_power_loss_while_the_fault_is_written_leaves_it_latched(car):
     assert [fault.cause for fault in car.snapshot().faults] == [Cause.STATE_LOST]
 
 
+@pytest.mark.slow
 def test_the_charge_is_remembered_from_the_end_of_a_drive():
     """On a flat curve, where the voltage could not tell."""
     car = Car(changed(SMALL, cell={"preset": "a123-26650m1b"}), soc=0.5).drive()

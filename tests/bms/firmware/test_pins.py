@@ -54,6 +54,7 @@ OWN_BOARD = changed(
 )
 
 
+@pytest.mark.slow
 def test_a_board_with_every_signal_elsewhere_drives_trips_and_resets():
     car = Car(OWN_BOARD).drive()
     assert all(pin.label != PINS[name].label for name, pin in car.board.pins.items())
@@ -72,6 +73,7 @@ def test_a_board_with_every_signal_elsewhere_drives_trips_and_resets():
     assert car.run_until(lambda: car.state == "standby", most_s=2)
 
 
+@pytest.mark.slow
 def test_a_board_without_the_pins_that_it_has_no_use_for_runs():
     unused = ("relay_negative", "relay_positive", "relay_precharge", "circuit_closed", "hall")
     unused += ("feedback_negative", "feedback_positive", "feedback_precharge", "link")

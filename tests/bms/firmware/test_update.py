@@ -89,6 +89,7 @@ def test_an_update_and_the_way_back_keep_the_faults_and_the_charge(command, tmp_
     assert garage.run_until(lambda: garage.state == "standby", most_s=2)
 
 
+@pytest.mark.slow
 def test_the_bleeding_stops_and_the_output_opens_before_the_loader_starts():
     garage = Garage(changed(OLD, balancing={"settle_s": 0}), soc=0.95)
     garage.world.cells.soc[0] = 0.7
@@ -169,6 +170,7 @@ def test_the_button_alone_is_not_enough(garage, situation, reason):
     assert garage.board.resets == resets
 
 
+@pytest.mark.slow
 def test_with_a_teams_own_relays_the_shutdown_circuit_must_be_open():
     garage = Garage(changed(OLD, relays={"control": False, "feedback": False})).standby()
     garage.hold_button()
@@ -181,6 +183,7 @@ def test_with_a_teams_own_relays_the_shutdown_circuit_must_be_open():
     assert client.status().in_loader
 
 
+@pytest.mark.slow
 def test_a_bms_that_cannot_see_the_circuit_refuses_while_current_flows():
     garage = Garage(OLD.model_copy(update={"relays": None})).standby()
     load = garage.inject("current=40@0")
@@ -263,6 +266,7 @@ def test_the_default_settings_are_those_of_the_loaders_in_cars():
     assert loader_settings(load_pack("car")) == 0x2792687D
 
 
+@pytest.mark.slow
 def test_other_can_settings_need_usb_and_failing_rules_are_shown(garage, command, tmp_path):
     garage.standby().hold_button()
     moved = changed(OLD, can={"base_id": 0x200}, limits={"overvoltage_v": 4.4})
@@ -320,6 +324,7 @@ def test_a_damaged_file_is_refused_before_the_bus_is_opened(cli, garage, tmp_pat
     assert cli("firmware", "update", "--can", "no-such-bus").status == 2
 
 
+@pytest.mark.slow
 def test_a_board_with_other_pins_takes_a_hook_but_no_moved_output(command, tmp_path):
     pins = {"can_rx": "PA0", "can_tx": "PA1", "console_rx": "PB0", "console_tx": "PB1"}
     own = changed(OLD, pins=pins | {"reset": "PF4", "active_low": ["reset", "lamp"]})

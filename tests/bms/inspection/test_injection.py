@@ -20,6 +20,7 @@ from bms.runtime.rig import Rig, supervisor_in
 from fsae_rules import load_edition
 from fsae_rules.checks import INJECTION_CHECKS
 from tests.bms.firmware.car import SMALL
+from tests.bms.runtime.cores import both_cores_with_own_image
 
 FS = load_edition("fs-2026").figures
 FSAE = load_edition("fsae-2026").figures
@@ -93,7 +94,7 @@ class KeepsItsOutput(Tampered):
         return dataclasses.replace(decisions, shutdown_closed=self.state is not State.SELF_TEST)
 
 
-@pytest.mark.parametrize("core", ["python", "firmware"])
+@both_cores_with_own_image
 def test_a_sound_core_passes_every_check(core):
     campaign = inject_faults(changed(SMALL, rules="fsae-2026"), FSAE, core, thorough=False)
     others = {

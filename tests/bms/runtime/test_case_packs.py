@@ -7,7 +7,8 @@ import pytest
 from bms.pack import load_pack
 from bms.runtime.rig import Rig
 from bms.snapshot.pack_info import pack_info
-from tests.bms.runtime.test_unusual_packs import CORES, assert_trips
+from tests.bms.runtime.cores import both_cores_with_own_image
+from tests.bms.runtime.test_unusual_packs import assert_trips
 
 CASES = Path(__file__).parents[2] / "cases"
 # What release c785e67 made of each: its cells and its sensors.
@@ -23,7 +24,7 @@ RELEASED = {
 }
 
 
-@CORES
+@both_cores_with_own_image
 @pytest.mark.parametrize("name", RELEASED)
 def test_it_drives_reads_everything_and_trips_in_time(name, core):
     pack = load_pack(CASES / "packs" / f"{name}.toml")

@@ -5,7 +5,8 @@ import pytest
 from bms.core.analog import Dhab
 from bms.pack import changed
 from bms.runtime.rig import Rig
-from tests.bms.runtime.test_unusual_packs import CAR, CORES, assert_trips
+from tests.bms.runtime.cores import both_cores_with_own_image
+from tests.bms.runtime.test_unusual_packs import CAR, assert_trips
 
 SHUNT_KEYS = {"shunt_ohm": 200e-6, "amplifier_gain": 50, "range_a": 200, "gain_v_per_a": None}
 SHUNT = changed(CAR, current={"sensor": "shunt", **SHUNT_KEYS})
@@ -20,7 +21,12 @@ def reading_a(rig, current_a):
 
 
 @pytest.mark.parametrize(
-    ("core", "where"), [("python", "aux"), ("python", "controller"), ("firmware", "controller")]
+    ("core", "where"),
+    [
+        ("python", "aux"),
+        ("python", "controller"),
+        pytest.param("firmware", "controller", marks=pytest.mark.slow),
+    ],
 )
 def test_a_shunt_ignores_its_supply_and_a_current_that_saturates_it_is_an_overcurrent(core, where):
     rig = Rig(changed(SHUNT, current={"input": where}), core).drive()
@@ -38,7 +44,7 @@ def test_a_shunt_at_a_rail_with_no_current_to_match_has_failed(fault, current_a)
     assert_trips(rig, f"current-sensor-{fault}", "current-sensor")
 
 
-@CORES
+@both_cores_with_own_image
 @pytest.mark.parametrize("pack", [DHAB, DHAB_ON_AUX], ids=["controller", "aux"])
 def test_a_dhab_reads_true_whatever_its_supply_and_its_wide_zero(core, pack):
     rig = Rig(pack, core, injections=["dhab-wide-offset=6@0"], soc=0.6).drive()
@@ -63,9 +69,9 @@ def test_a_dhab_reads_true_whatever_its_supply_and_its_wide_zero(core, pack):
         ("python", "dhab-wide-stuck"),
         ("python", "dhab-narrow-lost"),
         ("python", "dhab-supply-sense-lost"),
-        ("firmware", "dhab-wide-stuck"),
-        ("firmware", "dhab-narrow-lost"),
-        ("firmware", "dhab-supply-sense-lost"),
+        pytest.param("firmware", "dhab-wide-stuck", marks=pytest.mark.slow),
+        pytest.param("firmware", "dhab-narrow-lost", marks=pytest.mark.slow),
+        pytest.param("firmware", "dhab-supply-sense-lost", marks=pytest.mark.slow),
     ],
 )
 def test_a_dhab_that_fails_in_any_part_trips(core, fault):
@@ -74,7 +80,7 @@ def test_a_dhab_that_fails_in_any_part_trips(core, fault):
     assert_trips(rig, fault, "current-sensor")
 
 
-@CORES
+@both_cores_with_own_image
 def test_a_narrow_channel_may_stop_anywhere_up_to_its_rail(core, monkeypatch):
     monkeypatch.setattr("bms.sim.devices._HALL_CLAMP_V", 0.05)
     rig = Rig(DHAB, core).drive()
@@ -88,7 +94,7 @@ def test_a_stuck_wide_channel_cannot_hide_a_current_beyond_the_narrow_one():
     assert_trips(rig, "current=200", "current-sensor")
 
 
-@CORES
+@both_cores_with_own_image
 def test_a_narrow_channel_that_sticks_near_its_end_cannot_hide_an_overcurrent(core, monkeypatch):
     rig = Rig(DHAB, core).drive()
     reading_a(rig, 62)
@@ -118,7 +124,7 @@ def test_the_makers_formula_holds_for_the_s124(wide_v, narrow_v, supply_v, curre
     assert Dhab(DHAB.current).read(inputs_uv) == (pytest.approx(current_a * 1000, abs=60), False)
 
 
-@CORES
+@both_cores_with_own_image
 def test_drift_that_the_core_allows_does_not_drain_a_parked_pack(core):
     wide_range = {"range_a": 1000, "gain_v_per_a": 0.002, "max_offset_a": 2}
     pack = changed(CAR, current=wide_range, cell={"capacity_ah": 0.3})

@@ -11,10 +11,10 @@ from bms.errors import InputError
 from bms.pack import changed, load_pack
 from bms.runtime.rig import Rig
 from tests.bms.firmware.car import SMALL
+from tests.bms.runtime.cores import both_cores
 
 PACKS = Path(__file__).parents[2] / "cases" / "packs"
 WHOLE_CAR = load_pack("car")
-both_cores = pytest.mark.parametrize("core", ["python", "firmware"])
 
 
 def case_pack(name):

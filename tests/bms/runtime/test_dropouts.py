@@ -4,13 +4,13 @@ import pytest
 
 from bms.pack import changed, load_pack
 from bms.runtime.rig import Rig
+from tests.bms.runtime.cores import both_cores
 
 CAR = changed(
     load_pack("car"),
     layout={"segments": 1},
     relays={"precharge_ohm": 100, "switch_s": 0.1, "cooldown_s": 0},
 )
-both_cores = pytest.mark.parametrize("core", ["python", "firmware"])
 
 
 def open_circuit(rig, after_ms, for_ms):

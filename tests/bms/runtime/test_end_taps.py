@@ -9,6 +9,7 @@ from bms.runtime.rig import Rig
 from bq76pl455 import registers as reg
 from bq76pl455.model import self_tests
 from bq76pl455.model.chip import Chip
+from tests.bms.runtime.cores import both_cores
 
 # Monitors of 14 and 7 cells, so that a top cell is squeezed with the even cells and with the odd.
 PACK = changed(
@@ -16,7 +17,6 @@ PACK = changed(
     layout={"segments": 1, "series": 21, "monitors": [14, 7]},
     relays={"link_full_scale_v": 130},
 )
-CORES = pytest.mark.parametrize("core", ["python", "firmware"])
 
 
 def assert_named_in_time(rig, tap):
@@ -50,7 +50,7 @@ def test_it_is_named_whatever_the_diodes_and_resistors(tap, drop_v, sense_ohm):
     assert_named_in_time(rig, tap)
 
 
-@CORES
+@both_cores
 @pytest.mark.parametrize(("tap", "holds"), [(0, 1), (21, 1), (21, 0.3)])
 def test_it_is_named_under_load(core, tap, holds):
     rig = Rig(PACK, core).drive()
@@ -68,7 +68,7 @@ def jerk(rig, seconds, seed):
         rig.inject(f"current={draw.uniform(0, 120):.0f}@{span}")
 
 
-@CORES
+@both_cores
 @pytest.mark.parametrize("seed", [2, 3])
 def test_it_is_named_under_a_load_that_never_settles(core, seed):
     rig = Rig(PACK, core, seed, injections=["diode-drop=0.3@0"]).drive()
@@ -85,7 +85,7 @@ def test_a_load_that_never_settles_does_not_trip_unlike_end_cells():
     assert rig.first_fault is None
 
 
-@CORES
+@both_cores
 @pytest.mark.parametrize(("tap", "drop_v"), [(0, 0.3), (14, 0.8), (21, 0.3)])
 def test_one_that_is_open_at_power_up_is_named_and_the_output_never_closes(core, tap, drop_v):
     errors = ["module-error:0=0.65@0", "module-error:1=-0.65@0"]
@@ -114,7 +114,7 @@ def test_noise_on_one_end_cell_does_not_trip():
     assert rig.first_fault is None
 
 
-@CORES
+@both_cores
 def test_a_confirmed_break_is_squeezed_again_only_at_a_press_of_reset(core):
     rig = Rig(PACK, core)
     rig.run(ms=800)
@@ -149,7 +149,7 @@ def lose_writes(monkeypatch, register, most=1_000_000):
     monkeypatch.setattr(Chip, "write", write_unless_lost)
 
 
-@CORES
+@both_cores
 @pytest.mark.parametrize("register", [reg.CBENBL, reg.TESTCTRL], ids=lambda r: r.name)
 def test_a_squeeze_or_self_test_that_never_runs_keeps_the_output_open(core, register, monkeypatch):
     lose_writes(monkeypatch, register)
@@ -159,7 +159,7 @@ def test_a_squeeze_or_self_test_that_never_runs_keeps_the_output_open(core, regi
     assert rig.shutdown_open and rig.world.shutdown_opened_s is None
 
 
-@CORES
+@both_cores
 def test_one_lost_squeeze_command_is_made_up_for(core, monkeypatch):
     rig = Rig(PACK, core)
     rig.run(ms=800)
@@ -167,7 +167,7 @@ def test_one_lost_squeeze_command_is_made_up_for(core, monkeypatch):
     assert_named_in_time(rig, 21)
 
 
-@CORES
+@both_cores
 def test_a_converter_test_whose_start_is_lost_does_not_pass(core, monkeypatch):
     finish = self_tests.finish
     monkeypatch.setattr(self_tests, "finish", lambda image, **_: finish(image, adc_broken=True))

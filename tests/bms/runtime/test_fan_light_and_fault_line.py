@@ -1,11 +1,10 @@
 """The fan, the green status light and FAULT_N in the simulated car, with either core."""
 
-import pytest
-
 from bms.core.faults import Cause
 from bms.pack import changed
 from bms.runtime.rig import Rig
 from tests.bms.firmware.car import SMALL
+from tests.bms.runtime.cores import both_cores_with_own_image
 
 PACK = changed(
     SMALL,
@@ -13,7 +12,7 @@ PACK = changed(
     fan={"on_c": 40},
     pins={"status_green": "PB1", "active_low": ["fan"]},
 )
-pytestmark = pytest.mark.parametrize("core", ["python", "firmware"])
+pytestmark = both_cores_with_own_image
 
 
 def test_the_fan_runs_while_a_cell_is_warm(core):

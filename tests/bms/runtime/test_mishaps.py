@@ -19,11 +19,11 @@ from bq76pl455 import registers
 from bq76pl455.model.chip import Chip
 from bq76pl455.model.uart import ChainModel
 from bq76pl455.wire import write_frame
+from tests.bms.runtime.cores import both_cores_with_own_image
 
 BENCH = load_pack("bench")
 CAR = changed(load_pack("car"), layout={"segments": 1})
 MUXED = changed(CAR, temperatures={"per_monitor": 16, "mux_positions": 4})
-both_cores = pytest.mark.parametrize("core", ["python", "firmware"])
 
 
 def opens_after_ms(rig, onset_s):
@@ -93,7 +93,7 @@ def test_no_corrupt_byte_files_one_multiplexed_sensor_under_another():
     assert rig.state == "standby"
 
 
-@both_cores
+@both_cores_with_own_image
 def test_nor_does_one_while_a_suspect_sensor_is_read_again(core, monkeypatch):
     frame = write_frame(registers.GPIO_OUT.address, b"\0")  # selects sensor 1
     take = ChainModel.receive
@@ -113,7 +113,7 @@ def test_nor_does_one_while_a_suspect_sensor_is_read_again(core, monkeypatch):
         assert not unspoilt
 
 
-@both_cores
+@both_cores_with_own_image
 def test_a_pack_that_overheats_in_its_sleep_never_closes_the_output(core):
     for scans in range(2):
         rig = Rig(changed(MUXED, limits={"sleep_on_request": True}), core).standby()
@@ -128,7 +128,7 @@ def test_a_pack_that_overheats_in_its_sleep_never_closes_the_output(core):
         assert [closed for _, closed in rig.world.circuit.edges] == [True, False]
 
 
-@both_cores
+@both_cores_with_own_image
 @pytest.mark.parametrize("flag", ["USER_ECC_ERR", "FACT_ECC_ERR"])
 def test_a_monitor_whose_memory_is_beyond_repair_fails_its_self_test(monkeypatch, core, flag):
     reset = Chip.reset

@@ -7,9 +7,10 @@ import pytest
 from bms.pack import changed
 from bms.runtime.rig import Rig
 from tests.bms.firmware.car import SMALL
+from tests.bms.runtime.cores import both_cores, both_cores_with_own_image
 
 
-@pytest.mark.parametrize("core", ["python", "firmware"])
+@both_cores
 @pytest.mark.parametrize("fault", ["open-wire:9@0", "open-wire:28@0", "monitor-frozen:1@0"])
 def test_a_reading_that_is_not_trusted_leaves_the_state_of_charge_alone(core, fault):
     rig = Rig(SMALL, core).standby()
@@ -92,7 +93,7 @@ def test_a_car_that_obeys_empties_a_measured_cell_without_a_trip(celsius):
     assert 2.5 < min(lowest_v) < 2.7
 
 
-@pytest.mark.parametrize("core", ["python", "firmware"])
+@both_cores_with_own_image
 def test_a_car_that_takes_the_published_pulses_gains_current_and_does_not_trip(core):
     ratings = {"discharge_a": 40, "discharge_pulse_a": 80, "discharge_pulse_s": 1.5}
     rig = Rig(changed(SMALL, limits=ratings), core).drive()
@@ -108,7 +109,7 @@ def test_a_car_that_takes_the_published_pulses_gains_current_and_does_not_trip(c
     assert {round(amps) for amps in currents_a[3:]} == {34, 72}
 
 
-@pytest.mark.parametrize("core", ["python", "firmware"])
+@both_cores
 def test_a_trip_under_load_puts_no_healthy_cell_under_suspicion(core):
     rig = Rig(SMALL, core, scenario="drive", injections=["sensor-open:3@3"])
     rig.run(ms=4_500)

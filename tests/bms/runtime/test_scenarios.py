@@ -6,6 +6,7 @@ from bms.core.signals import Request
 from bms.pack import changed, load_pack
 from bms.runtime.rig import Rig, supervisor_in
 from tests.bms.firmware.car import SMALL
+from tests.bms.runtime.cores import both_cores, both_cores_with_own_image
 
 IVT = changed(
     SMALL,
@@ -22,11 +23,6 @@ CAB = changed(SMALL, current={"sensor": "lem-cab", "range_a": 350}, relays={"con
 ON_PIN = changed(SMALL, current={"input": "controller"}, relays={"feedback": False})
 
 
-@pytest.fixture(params=["python", "firmware"])
-def core(request):
-    return request.param
-
-
 def trips(rig, injection, deadline_ms=500):
     onset_s = rig.inject(injection).start_s
     rig.run(ms=deadline_ms + 150)
@@ -35,6 +31,7 @@ def trips(rig, injection, deadline_ms=500):
     return rig.first_fault.kind, *rig.first_fault.where.values()
 
 
+@both_cores
 @pytest.mark.parametrize(
     ("injection", "fault"),
     [
@@ -58,6 +55,7 @@ def test_a_fault_opens_the_shutdown_circuit_in_time(core, injection, fault):
     assert not rig.world.circuit.contacts
 
 
+@both_cores
 @pytest.mark.parametrize(
     ("injection", "kind"),
     [("weld:positive", "weld"), ("precharge-open", "precharge"), ("precharge-short", "precharge")],
@@ -68,6 +66,7 @@ def test_a_bad_relay_circuit_never_drives(core, injection, kind):
     assert rig.first_fault.kind == kind
 
 
+@both_cores
 def test_spikes_noise_and_a_reset_monitor_are_ridden_through(core):
     spikes = ["cell-voltage:7=4.35@2.5..2.6", "temperature:3=65@3..3.1", "current=200@3.5..3.6"]
     rig = Rig(SMALL, core, 0, "drive", [*spikes, "monitor-reset:1@4", "link-noise=0.001@4.2"])
@@ -77,6 +76,7 @@ def test_spikes_noise_and_a_reset_monitor_are_ridden_through(core):
     assert last.link_errors > 0
 
 
+@both_cores
 def test_a_trip_latches_and_a_reset_restarts_nothing(core):
     rig = Rig(SMALL, core).drive()
     assert trips(rig, "temperature:3=65@0..0.8", 1000) == ("overtemperature", 3)
@@ -88,6 +88,7 @@ def test_a_trip_latches_and_a_reset_restarts_nothing(core):
     assert rig.drive().first_fault is None
 
 
+@both_cores
 def test_a_lost_request_opens_the_relays_for_good(core):
     rig = Rig(SMALL, core).drive()
     rig.inject("request-lost@0..1")
@@ -97,6 +98,7 @@ def test_a_lost_request_opens_the_relays_for_good(core):
     assert (rig.state, rig.world.lamp) == ("standby", False)
 
 
+@both_cores
 def test_a_trip_stops_the_charger_at_once(core):
     rig = Rig(SMALL, core).charge()
     rig.run(ms=2500)
@@ -107,6 +109,7 @@ def test_a_trip_stops_the_charger_at_once(core):
     assert not rig.world.charger.command.on
 
 
+@both_cores_with_own_image
 def test_sleep_powers_the_chain_down_and_waking_tests_it_again(core):
     rig = Rig(changed(SMALL, limits={"sleep_on_request": True}), core).standby()
     rig.world.vehicle.request = Request.SLEEP
@@ -116,6 +119,7 @@ def test_sleep_powers_the_chain_down_and_waking_tests_it_again(core):
     assert rig.standby().first_fault is None
 
 
+@both_cores_with_own_image
 @pytest.mark.parametrize("pack", [IVT, CAB, ON_PIN], ids=["ivt-s", "lem-cab", "hall"])
 def test_each_current_sensor_measures_and_is_missed(core, pack):
     rig = Rig(pack, core).drive()
@@ -125,6 +129,7 @@ def test_each_current_sensor_measures_and_is_missed(core, pack):
     assert trips(rig, "current-sensor-lost@0") == ("current-sensor",)
 
 
+@both_cores
 def test_multiplexed_sensors_are_told_apart_and_a_cold_one_is_negative(core):
     rig = Rig(IVT, core, injections=["temperature:7=-2@0", "temperature:10=40@0"]).standby()
     rig.run(ms=500)
@@ -134,6 +139,7 @@ def test_multiplexed_sensors_are_told_apart_and_a_cold_one_is_negative(core):
     assert trips(rig, "sensor-open:15@0") == ("temperature-sensor", 15)
 
 
+@both_cores
 def test_bleeding_neither_disturbs_the_readings_nor_hides_an_open_tap(core):
     rig = Rig(SMALL, core)
     world = rig.world
@@ -149,6 +155,7 @@ def test_bleeding_neither_disturbs_the_readings_nor_hides_an_open_tap(core):
     assert not any(switches.bleeding for switches in world.harness.switches)
 
 
+@both_cores
 def test_drifted_configuration_is_repaired_and_a_stuck_register_trips(core):
     rig = Rig(SMALL, core).standby()
     chip = rig.world.model.chips[1]
@@ -163,6 +170,7 @@ def test_drifted_configuration_is_repaired_and_a_stuck_register_trips(core):
     )
 
 
+@both_cores
 def test_a_monitor_that_fails_its_self_test_never_closes_the_output(core):
 
     def spoil(world):
@@ -176,6 +184,7 @@ def test_a_monitor_that_fails_its_self_test_never_closes_the_output(core):
     assert rig.world.circuit.edges == []
 
 
+@both_cores
 def test_a_monitor_that_was_unplugged_and_asleep_comes_back_for_a_reset(core):
     rig = Rig(SMALL, core).standby()
     assert trips(rig, "link-cut:1@0..3") == ("link", 1)

@@ -1,12 +1,11 @@
 """What real chips demand of a start, on the Python core and on the firmware image."""
 
-import pytest
-
 from bms.pack import changed, load_pack
 from bms.runtime.rig import Rig
 from bq76pl455 import registers as reg
 from bq76pl455.model import ChainModel
 from bq76pl455.model.chip import Chip
+from tests.bms.runtime.cores import both_cores_with_own_image
 
 # A bridge and unused inputs both hold a comparator fault until they are configured.
 PACK = changed(
@@ -16,7 +15,7 @@ PACK = changed(
     chain={"scan_s": 0.03},  # too short for averaging, which would hide an unsettled reference
 )
 
-pytestmark = pytest.mark.parametrize("core", ["python", "firmware"])
+pytestmark = both_cores_with_own_image
 
 
 def test_latching_is_never_changed_while_a_fault_is_set(core, monkeypatch):

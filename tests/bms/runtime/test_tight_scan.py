@@ -11,6 +11,7 @@ from bms.pack.model import edition_of
 from bms.runtime.rig import Rig
 from bq76pl455.wire import sample_frame
 from tests.bms.firmware.car import LARGEST, SMALL
+from tests.bms.runtime.cores import both_cores, both_cores_with_own_image
 
 # Two monitors on a slow wire are as tight as sixteen on a fast one, and quicker to simulate.
 TIGHT = changed(
@@ -18,7 +19,6 @@ TIGHT = changed(
     chain={"scan_s": 0.02, "baud": 125_000},
     temperatures={"per_monitor": 12, "mux_positions": 4},
 )
-CORES = pytest.mark.parametrize("core", ["python", "firmware"])
 
 
 def budget_s(name):
@@ -37,7 +37,7 @@ def test_only_a_period_with_no_room_after_the_squeeze_is_tight():
     assert not scan_timing(changed(LARGEST, chain={"scan_s": 0.03})).tight
 
 
-@CORES
+@both_cores
 def test_the_longest_chain_holds_20_ms_while_each_monitor_bleeds_other_cells(core):
     rig = Rig(LARGEST, core)
     bleed_all_but(rig, [17 * address for address in range(16)])
@@ -61,7 +61,7 @@ def test_the_car_holds_its_period_with_all_cells_bleeding():
     )
 
 
-@CORES
+@both_cores_with_own_image
 def test_every_scan_of_a_round_reads_the_true_values(core):
     rig = Rig(TIGHT, core, injections=["temperature:2=41@0", "temperature:23=12@0"]).drive()
     rig.inject("current=40@0")
@@ -78,7 +78,7 @@ def test_every_scan_of_a_round_reads_the_true_values(core):
         assert seen.die_temperatures_c == pytest.approx(die_c, abs=1)
 
 
-@CORES
+@both_cores_with_own_image
 @pytest.mark.parametrize("tap", [0, 5])
 def test_bleeding_neither_disturbs_a_split_sample_nor_hides_an_open_tap(core, tap):
     rig = Rig(TIGHT, core)
@@ -91,7 +91,7 @@ def test_bleeding_neither_disturbs_a_split_sample_nor_hides_an_open_tap(core, ta
     assert rig.first_fault.where == {"tap": tap}
 
 
-@CORES
+@both_cores_with_own_image
 @pytest.mark.parametrize(
     ("injection", "kind", "budget"),
     [
@@ -105,7 +105,7 @@ def test_the_budgets_hold(core, injection, kind, budget):
     assert_trips_within_its_budget(Rig(TIGHT, core).standby(), injection, kind, budget)
 
 
-@CORES
+@both_cores_with_own_image
 def test_temperatures_lost_during_a_squeeze_are_not_taken_from_another_position(core):
     rig = Rig(TIGHT, core).standby()
     lost_frame = sample_frame(1, split_channels(TIGHT).during_squeeze, 0)[:7]

@@ -7,6 +7,7 @@ from bms.pack import changed, load_pack
 from bms.runtime.rig import Rig
 from bms.sim.tolerances import Tolerances
 from tests.bms.firmware.car import Car
+from tests.bms.runtime.cores import both_cores_with_own_image
 
 CAR = changed(
     load_pack("car"),
@@ -16,7 +17,6 @@ CAR = changed(
 # Busbars above cells 1, 6 and 12 of the first monitor, and above the third of the second.
 BUSBARS = changed(CAR, layout={"skipped_inputs": [[2, 8, 15], [4]]}, balancing={"settle_s": 1})
 SKIPPED_BITS = (0x4082, 0x0008)
-CORES = pytest.mark.parametrize("core", ["python", "firmware"])
 
 
 def assert_trips(rig, injection, kind, deadline_s=0.5, **place):
@@ -43,7 +43,7 @@ def switched_inputs(rig):
     return bled, squeezed
 
 
-@CORES
+@both_cores_with_own_image
 def test_each_cell_is_read_from_its_own_input_and_no_busbar_is_squeezed(core):
     volts = [3.6 + cell / 100 for cell in range(20)]
     forced = [f"cell-voltage:{cell}={value:.2f}@0" for cell, value in enumerate(volts, 1)]
@@ -55,7 +55,7 @@ def test_each_cell_is_read_from_its_own_input_and_no_busbar_is_squeezed(core):
     assert_trips(rig, "cell-voltage:7=2.4", "undervoltage", cell=7)
 
 
-@CORES
+@both_cores_with_own_image
 def test_the_cell_above_a_busbar_is_the_one_that_bleeds(core):
     rig = Rig(BUSBARS, core)
     rig.world.cells.soc[:] = 0.8
@@ -68,7 +68,7 @@ def test_the_cell_above_a_busbar_is_the_one_that_bleeds(core):
     assert bled == [1 << 8, 1 << 4]
 
 
-@CORES
+@both_cores_with_own_image
 def test_a_comparator_beyond_a_busbar_names_its_cell(core):
     rig = Rig(BUSBARS, core).standby()
     rig.world.model.converters.offset_v[0, 15 - 9] = -0.5  # so only the comparator sees input 10
@@ -85,7 +85,11 @@ def test_every_open_wire_is_named_beside_skipped_inputs(tap, current_a):
 
 
 @pytest.mark.parametrize(
-    ("core", "tap"), [*(("python", tap) for tap in (1, 6, 12, 16)), ("firmware", 6)]
+    ("core", "tap"),
+    [
+        *(("python", tap) for tap in (1, 6, 12, 16)),
+        pytest.param("firmware", 6, marks=pytest.mark.slow),
+    ],
 )
 def test_the_second_wire_of_a_busbar_is_named_as_its_tap(core, tap):
     assert_trips(Rig(BUSBARS, core).standby(), f"busbar-wire-open:{tap}", "open-wire", tap=tap)
@@ -116,7 +120,7 @@ def test_a_lost_parallel_cell_and_a_falling_one_are_seen_beside_a_busbar():
     assert any("fallen away" in w and "(cell 6)" in w for w in rig.snapshot().warnings)
 
 
-@CORES
+@both_cores_with_own_image
 def test_a_map_reads_each_sensor_from_its_own_input_and_leaves_out_the_unused(core):
     entries = [
         {"monitor": 0, "aux": 5, "position": 1, "cell": 2},
@@ -142,7 +146,7 @@ def test_a_monitor_without_sensors_leaves_the_numbers_to_the_next():
     ("core", "sensors"),
     [
         ("python", {"per_monitor": 0}),
-        ("firmware", {"per_monitor": 0}),
+        pytest.param("firmware", {"per_monitor": 0}, marks=pytest.mark.slow),
         ("python", {"per_monitor": 1, "unused": [1, 2]}),
     ],
 )
@@ -157,7 +161,7 @@ def test_a_pack_without_sensors_charges_says_so_and_shows_no_temperature(core, s
     assert rig.first_fault.hottest_c is None
 
 
-@CORES
+@both_cores_with_own_image
 def test_high_side_thermistors_read_true_and_trip(core):
     pack = changed(CAR, temperatures={"side": "high", "supply_v": 5.0})
     forced = ["temperature:1=-15@0", "temperature:2=10@0", "temperature:3=50@0"]
@@ -197,7 +201,7 @@ def test_a_car_with_all_of_it_and_real_tolerances_drives_without_a_trip(seed):
     assert (rig.state, rig.first_fault) == ("drive", None)
 
 
-@CORES
+@both_cores_with_own_image
 def test_a_monitor_with_a_skipped_input_comes_back_from_a_reset_with_no_fault_left(core):
     rig = Rig(BUSBARS, core).standby()
     rig.inject("monitor-reset:1@0")

@@ -140,6 +140,7 @@ def test_a_report_draws_its_plots_offline_and_keeps_a_peak(page, snapshots, tmp_
     assert (max(currents_a), len(currents_a) < 8_000) == (100, True)
 
 
+@pytest.mark.slow
 def test_the_inspection_report_has_its_checklist_and_says_once_that_it_is_no_approval(
     page, cli, tmp_path
 ):
