@@ -12,7 +12,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from enum import Enum
 from pathlib import Path
-from types import FunctionType
+from types import FunctionType, ModuleType
 from typing import Any
 
 import coverage
@@ -43,6 +43,7 @@ class PythonCore:
             for test in tests:
                 measurement.switch_context(test.name)
                 test.record()
+        _imports()  # once, and not in each fork
         gc.freeze()  # or each fork would copy all memory at its first collection
         data = measurement.get_data()
         self._reached_by = {
@@ -164,21 +165,33 @@ def _disagrees_with_c(test: Test, twins: list[Any]) -> bool:
 
 def _swap_in(mutant: Mutant) -> None:
     """Runs the mutant in its module's place, and renews what others have imported from there."""
-    names = vars(sys.modules[f"bms.core.{mutant.path.stem}"])
-    before = {name: value for name, value in names.items() if not name.startswith("__")}
+    module_name = f"bms.core.{mutant.path.stem}"
+    names = vars(sys.modules[module_name])
+    before = dict(names)
     exec(compile(mutant.source, mutant.path, "exec"), names)
-    renewed = [name for name in before if names[name] is not before[name]]
-    for name in renewed:
-        if isinstance(before[name], type):
-            _renew_methods(before[name], names[name])
-    for module_name, module in list(sys.modules.items()):
-        if module_name.startswith(("bms.", "tests.")):
-            imported = vars(module)
-            for name in renewed:
-                if name in imported and imported[name] is before[name]:
-                    imported[name] = names[name]
-        if module_name.startswith("tests.") and not mutant.function:
-            _forget_cached_results(vars(module))  # they may follow from the changed constant
+    for name, old in before.items():
+        if isinstance(old, type) and old is not names[name]:
+            _renew_methods(old, names[name])
+    for importer, alias in _imports()[module_name]:
+        setattr(importer, alias.asname or alias.name, names[alias.name])
+    if not mutant.function:
+        _forget_cached_results()  # they may follow from the changed constant
+
+
+@functools.cache
+def _imports() -> dict[str, list[tuple[ModuleType, ast.alias]]]:
+    """For each module, the loaded modules that import a name from it."""
+    imports = defaultdict(list)
+    for module in _loaded("bms.") + _loaded("tests."):
+        for node in ast.parse(Path(module.__file__ or "").read_text("utf-8")).body:
+            if isinstance(node, ast.ImportFrom) and node.module:
+                imports[node.module] += [(module, alias) for alias in node.names]
+    return imports
+
+
+def _loaded(prefix: str) -> list[ModuleType]:
+    modules = [module for name, module in sys.modules.items() if name.startswith(prefix)]
+    return [module for module in modules if getattr(module, "__file__", None)]
 
 
 def _renew_methods(old: type, new: type) -> None:
@@ -188,7 +201,8 @@ def _renew_methods(old: type, new: type) -> None:
             setattr(old, name, value)
 
 
-def _forget_cached_results(names: dict[str, Any]) -> None:
-    for value in names.values():
-        if hasattr(value, "cache_clear"):
-            value.cache_clear()
+def _forget_cached_results() -> None:
+    for module in _loaded("tests."):
+        for value in vars(module).values():
+            if hasattr(value, "cache_clear"):
+                value.cache_clear()

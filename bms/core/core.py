@@ -259,7 +259,8 @@ class Core:
     def _temperature_window(self) -> Window:
         """The temperatures allowed now, which depend on whether the pack is being charged."""
         settings = self._settings
-        charging = self.state is State.CHARGE or (self._current_ma or 0) < -settings.charging_ma
+        filling = self._current_ma is not None and self._current_ma < -settings.charging_ma
+        charging = self.state is State.CHARGE or filling
         return (settings.charge if charging else settings.discharge).window_dc
 
     def _weld_remains(self) -> bool:
@@ -273,7 +274,7 @@ class Core:
         current_known = self._current_ma is not None or not settings.has_current_sensor
         measured = self._latest.summary.hottest_dc is not None and current_known
         checked = self._diagnosis.fully_checked and not self._schedule.overdue_scans
-        resting = abs(self._current_ma or 0) <= settings.rest_ma
+        resting = self._current_ma is None or abs(self._current_ma) <= settings.rest_ma
         balanced = self._bleeding.balanced or State.CHARGE not in settings.bleed_in
         line_low = settings.obeys_fault_line and self._inputs.fault_line_low
         cause_seen = self._timers.any_beyond or line_low or self._weld_remains()

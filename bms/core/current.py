@@ -1,7 +1,9 @@
 """The current sensor's health and offset."""
 
+from dataclasses import dataclass
+
 from bms.core.faults import Cause
-from bms.core.integers import clamp, divide
+from bms.core.integers import clamp, divide, sign_of
 from bms.core.settings import Settings
 from bms.core.signals import Measurements
 from bms.core.timers import Timers
@@ -13,6 +15,24 @@ RAIL_SCANS = 2  # likewise for a reading at a rail; the cells may be sampled jus
 LARGEST_MA = 20_000_000  # beyond any limit, and small enough for 32-bit products
 
 
+@dataclass(slots=True)
+class _Unloaded:
+    """The pack when the sensor last read no current."""
+
+    pack_mv: int
+    stray_scans: int = 0  # since then, with the relays open
+
+
+@dataclass(slots=True)
+class _LastGood:
+    """The last reading between the rails, and what is known of those at a rail since."""
+
+    current_ma: int
+    pack_mv: int
+    rail_scans: int = 0
+    saturated: bool = False
+
+
 class CurrentChannel:
     """Reports a failed sensor, and learns a working one's offset while the relays are open."""
 
@@ -20,13 +40,10 @@ class CurrentChannel:
         self._settings = settings
         self._offset_ua = 0
         self._samples = 0
-        self._unloaded_mv: int | None = None  # the pack, when the sensor last read no current
-        self._stray_scans = 0
+        self._unloaded: _Unloaded | None = None
         # That the current which the sensor reads is flowing. A CAN sensor needs no such proof.
         self._cells_agree = settings.least_pack_milliohm == 0
-        self._last_good: tuple[int, int] | None = None  # the sensor's mA and the pack's mV
-        self._rail_scans = 0
-        self._saturated = False
+        self._last_good: _LastGood | None = None
         self.implausible = False  # in this step, the sensor read a current that does not flow
         self.last_ma = 0  # for the record of a fault only
 
@@ -78,17 +95,18 @@ class CurrentChannel:
             return False
         raw_ma = clamp(measured.current_ma, -LARGEST_MA, LARGEST_MA)
         if not measured.current_failed:
-            self._last_good = None if pack_mv is None else (raw_ma, pack_mv)
-            self._rail_scans = 0
-            self._saturated = False
-        elif self._rail_scans < RAIL_SCANS:
-            self._rail_scans += 1
-            if self._last_good is not None and pack_mv is not None:
-                good_ma, good_mv = self._last_good
-                moved_mv = good_mv - pack_mv if raw_ma > good_ma else pack_mv - good_mv
+            self._last_good = None if pack_mv is None else _LastGood(raw_ma, pack_mv)
+        good = self._last_good
+        if good is None:
+            return False
+        if measured.current_failed and good.rail_scans < RAIL_SCANS:
+            good.rail_scans += 1
+            if pack_mv is not None:
+                sag_mv = good.pack_mv - pack_mv
+                moved_mv = sag_mv if raw_ma > good.current_ma else -sag_mv
                 most_a = divide(moved_mv, self._settings.least_pack_milliohm)
-                self._saturated = most_a > abs(raw_ma - good_ma) // 1000
-        return self._saturated
+                good.saturated = most_a > abs(raw_ma - good.current_ma) // 1000
+        return good.saturated
 
     def _compare_with_cells(self, pack_mv: int, *, flowing: bool, relays_open: bool) -> None:
         """Notes whether the pack's voltage has moved as this current would move it.
@@ -96,12 +114,11 @@ class CurrentChannel:
         An analog sensor's zero follows its supply, so a dip reads as tens of amperes.
         """
         milliohm = self._settings.least_pack_milliohm
+        unloaded = self._unloaded
         if not flowing:
-            self._unloaded_mv = pack_mv
-            self._stray_scans = 0
+            self._unloaded = _Unloaded(pack_mv)
             self._cells_agree = milliohm == 0
-        elif self._unloaded_mv is not None and milliohm and self._stray_scans < COMPARED_SCANS:
-            sag_mv = self._unloaded_mv - pack_mv
-            moved_mv = sag_mv if self.last_ma > 0 else -sag_mv
+        elif unloaded and milliohm and unloaded.stray_scans < COMPARED_SCANS:
+            moved_mv = sign_of(self.last_ma) * (unloaded.pack_mv - pack_mv)
             self._cells_agree = moved_mv > abs(self.last_ma) // 1000 * milliohm
-            self._stray_scans = self._stray_scans + 1 if relays_open else 0
+            unloaded.stray_scans = unloaded.stray_scans + 1 if relays_open else 0

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from statistics import median_high, median_low
 from typing import NamedTuple
 
-from bms.core.integers import clamp, divide
+from bms.core.integers import clamp, divide, sign_of
 
 AVERAGE_MS = 16_000  # the time constant of the averages
 AVERAGE_PARTS = 64
@@ -34,8 +34,8 @@ class Tolerance(NamedTuple):
 
 def follow(change: int, elapsed_ms: int) -> int:
     """How far an average moves in this time, when the value differs from it by `change`."""
-    parts = clamp(elapsed_ms, 0, AVERAGE_MS) * AVERAGE_PARTS // AVERAGE_MS
-    rounding = AVERAGE_PARTS // 2 if change > 0 else -AVERAGE_PARTS // 2
+    parts = min(elapsed_ms, AVERAGE_MS) * AVERAGE_PARTS // AVERAGE_MS
+    rounding = sign_of(change) * AVERAGE_PARTS // 2
     return divide(change * parts + rounding, AVERAGE_PARTS)
 
 
@@ -46,12 +46,12 @@ class Departures:
     The typical channel is the median, on the safe side, so up to half of them may fail together.
     """
 
-    def __init__(self, *, ends_at_peak: bool) -> None:
+    def __init__(self, channels: int, *, ends_at_peak: bool) -> None:
         self._ends_at_peak = ends_at_peak
         self._averages: list[int] = []
-        self._typical_average = 0
+        self._typical_average: int | None = None  # until the first comparison
         # For each channel, the comparisons that found it too high, or negated, too low.
-        self.counts: list[int] = []
+        self.counts = [0] * channels
         self.typical = 0
         self.typical_change = 0  # from its average
 
@@ -62,10 +62,9 @@ class Departures:
     def compare(self, values: Sequence[int], tolerance: Tolerance, elapsed_ms: int) -> None:
         """Judges each channel's value, and moves its average on."""
         self.typical = median_low(values) if self._ends_at_peak else median_high(values)
-        if not self._averages:
+        if self._typical_average is None:
             self._averages = list(values)
             self._typical_average = self.typical
-            self.counts = [0] * len(values)
         self.typical_change = self.typical - self._typical_average
         typical_step = follow(self.typical_change, elapsed_ms)
         self._typical_average += typical_step
@@ -93,7 +92,7 @@ class Departures:
         elif value > self.typical + tolerance.margin and change > max(explained, 0) + allowed:
             direction = 1 if average <= tolerance.high_knee else 0
         else:
-            return -clamp(self.counts[index], -1, 1)
+            return -sign_of(self.counts[index])
         if direction == 0:
             return -self.counts[index]
         if not tolerance.may_flag:
@@ -104,10 +103,10 @@ class Departures:
         self, index: int, value: int, tolerance: Tolerance, typical_step: int
     ) -> None:
         margin = tolerance.margin
-        direction = 1 if self.counts[index] > 0 else -1
+        direction = sign_of(self.counts[index])
         change = value - self._averages[index]
         returned = direction * (value - self.typical) < margin // 2
-        if direction > 0 and self._ends_at_peak:
+        if direction == 1 and self._ends_at_peak:
             returned = returned or change < -margin
             self._move_average(index, max(change, 0))
         else:

@@ -146,10 +146,9 @@ class Diagnosis:
 
         A frozen monitor repeats one multiplexer position for all, which can pass for a bad sensor.
         """
-        address = 0
-        for board in self._settings.boards:
-            if board.first_sensor < sensor:
-                address = board.address
+        address = max(
+            board.address for board in self._settings.boards if board.first_sensor < sensor
+        )
         return address if self._findings[address].frozen else None
 
     def tap_behind(self, latest: LatestReadings, cell: int) -> int | None:
@@ -242,10 +241,10 @@ def _watch_chip(address: int, reading: MonitorReading, findings: _Findings, time
 
 def _repeat_findings(board: Board, findings: _Findings, timers: Timers) -> None:
     """Tells the timers of what earlier checks found, which stands until they are made again."""
-    if findings.open_taps:
-        for tap in range(board.cells + 1):
-            if has_bit(findings.open_taps, tap):
-                timers.beyond(Cause.OPEN_TAP, board.first_cell + tap)
+    open_taps = findings.open_taps
+    for tap in range(open_taps.bit_length()):
+        if has_bit(open_taps, tap):
+            timers.beyond(Cause.OPEN_TAP, board.first_cell + tap)
     if findings.comparators_high:
         timers.beyond(Cause.COMPARATOR_HIGH, board.address)
     if findings.comparators_low:

@@ -12,10 +12,10 @@ A change of load since the normal sample moves the end cell too, by its own resi
 learnt from the squeezes of the other cells, which an open end tap does not alter.
 """
 
-from enum import IntEnum
+from enum import Enum, auto
 from typing import NamedTuple
 
-from bms.core.integers import clamp, divide, has_bit
+from bms.core.integers import clamp, divide, has_bit, sign_of
 from bms.core.signals import MonitorReading
 
 # Real chips keep to their healthy shift within 6.3 mV.
@@ -33,12 +33,12 @@ LEARNING_LOAD_MV = 50
 REMEMBERED_LOAD_MV = 1_000
 
 
-class EndVerdict(IntEnum):
+class EndVerdict(Enum):
     """What one squeeze says of an end tap."""
 
-    CONNECTED = 0
-    OPEN = 1  # to be tested again, and debounced
-    PROVEN_OPEN = 2  # two squeezes already agree
+    CONNECTED = auto()
+    OPEN = auto()  # to be tested again, and debounced
+    PROVEN_OPEN = auto()  # two squeezes already agree
 
 
 class InnerCells:
@@ -128,8 +128,7 @@ class EndTap:
             return
         neighbour_mv = inner.neighbours_mv(index)
         extra_mv = inner.falls_mv[index] - inner.load_mv + inner.resistor_drop_mv(neighbour_mv)
-        if inner.load_mv < 0:
-            extra_mv = -extra_mv
+        extra_mv *= sign_of(inner.load_mv)
         if self._load_mv > REMEMBERED_LOAD_MV:
             self._load_mv //= 2
             self._extra_mv = divide(self._extra_mv, 2)
@@ -213,6 +212,6 @@ def _unexplained_mv(inner: InnerCells, stray_mv: int) -> int:
     if stray_mv == 0:
         return 0
     load_mv = abs(inner.load_mv)
-    with_the_load = (stray_mv > 0) == (inner.load_mv > 0)
+    with_the_load = sign_of(stray_mv) == sign_of(inner.load_mv)
     by_load_mv = 2 * load_mv if with_the_load else load_mv // 2
     return abs(stray_mv) - by_load_mv - 2 * inner.scatter_mv()

@@ -30,10 +30,13 @@ def clamp(value: int, lowest: int, highest: int) -> int:
     return highest if value > highest else value
 
 
+def sign_of(value: int) -> int:
+    """-1, 0 or 1."""
+    return (value > 0) - (value < 0)
+
+
 def typical(values: Sequence[int]) -> int:
     """The mean without the lowest and the highest value, which one failure would spoil."""
-    if len(values) < 3:
-        return min(values)
     return divide(sum(values) - min(values) - max(values), len(values) - 2)
 
 

@@ -23,7 +23,7 @@ class LatestReadings:
         self.cells_uv = [0] * settings.cell_count
         # With multiplexers a value stands until its turn comes again.
         self.temperatures_dc: list[int | None] = [None] * settings.sensor_count
-        self.mux_position = 0
+        self.mux_position: int | None = None  # of the last scan
         self.summary = Summary()  # to decide on; without any sensor its temperatures are assumed
         self._wires = [_wires_by_position(settings, board) for board in settings.boards]
 

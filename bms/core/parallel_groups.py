@@ -7,7 +7,7 @@ from the start, and cold or an empty cell changes it slowly. Only a lost cell ra
 
 from dataclasses import dataclass
 
-from bms.core.integers import clamp, divide, older_ms, typical
+from bms.core.integers import clamp, divide, older_ms, sign_of, typical
 from bms.core.latest_readings import LatestReadings
 from bms.core.settings import UV_PER_COUNT, Settings
 
@@ -80,9 +80,8 @@ class ParallelGroups:
         if abs(typical_move) * UV_PER_COUNT < least_uv:
             return
         self._steps = min(self._steps + 1, RATIO_MEMORY_STEPS)
-        sign = 1 if typical_move > 0 else -1
         for index, move in enumerate(moves):
-            ratio_permille = divide(1000 * sign * move, abs(typical_move))
+            ratio_permille = divide(1000 * sign_of(typical_move) * move, abs(typical_move))
             self._judge(index, min(ratio_permille, MOST_RATIO_PERMILLE))
         self._doubt_ms -= self._doubt_ms // RATIO_MEMORY_STEPS
 

@@ -1,5 +1,7 @@
 """Precharge, and whether the relays do as they are told."""
 
+from dataclasses import dataclass
+
 from bms.core.faults import Cause, Warn
 from bms.core.integers import LONG_AGO_MS, clamp, has_bit, lowest_bit, older_ms
 from bms.core.settings import RelaySettings
@@ -22,6 +24,16 @@ _POSITIVE = int(Relay.POSITIVE)
 _PRECHARGE = int(Relay.PRECHARGE)
 
 
+@dataclass(slots=True)
+class _Attempt:
+    """One attempt to precharge."""
+
+    onto_charger: bool
+    start_permille: int
+    has_risen: bool = False  # as far as a charger's DC link must, to be given more time
+    complete: bool = False
+
+
 class RelayControl:
     """Commands the two main relays and the precharge relay, and checks that they follow."""
 
@@ -30,12 +42,14 @@ class RelayControl:
         self._heat_ms = 0  # of the resistor, as the rest that it still needs
         self._off_ms = LONG_AGO_MS
         self._discharging_ms = 0  # unlike `_off_ms` from 0, as the link may be live at a restart
-        self._onto_charger = False
-        self._has_risen = False  # as far as a charger's DC link must, to be given more time
-        self._start_permille = 0
+        self._attempt: _Attempt | None = None  # the last
         self._dc_link_permille: int | None = None
         self.commanded = 0
-        self.precharged = False
+
+    @property
+    def precharged(self) -> bool:
+        """Whether the last attempt has brought the DC link up."""
+        return self._attempt is not None and self._attempt.complete
 
     @property
     def settled_open(self) -> bool:
@@ -60,15 +74,14 @@ class RelayControl:
         self._dc_link_permille = None
         if dc_link_mv is not None and pack_mv is not None and pack_mv >= 1000:
             self._dc_link_permille = clamp(dc_link_mv, 0, LARGEST_DC_LINK_MV) * 1000 // pack_mv
-        self.precharged = False
         if self._settings.feedback:
             self._watch_contacts(inputs, timers)
         elif state in (State.DRIVE, State.CHARGE) and self._dc_link_below(CONNECTED_ABOVE_PERMILLE):
             timers.beyond(Cause.RELAY_STUCK, lowest_bit(_POSITIVE))
         elif self._discharging_ms >= DISCHARGED_AFTER_MS - self._settings.switch_ms:
             self._watch_discharge(timers)  # early by its debounce time
-        if state is State.PRECHARGE:
-            self._watch_precharge(state_ms - self._weld_test_ms, timers)
+        if self._attempt and state is State.PRECHARGE:
+            self._watch_precharge(self._attempt, state_ms - self._weld_test_ms, timers)
 
     def try_to_start(self, *, onto_charger: bool) -> int:
         """Counts a precharge attempt and returns 0, or returns the Warn bit that forbids one."""
@@ -79,9 +92,7 @@ class RelayControl:
         if not self._dc_link_below(START_BELOW_PERMILLE):
             return Warn.LINK_STILL_CHARGED
         self._heat_ms += settings.cooldown_ms
-        self._onto_charger = onto_charger
-        self._has_risen = False
-        self._start_permille = self._dc_link_permille or 0
+        self._attempt = _Attempt(onto_charger, start_permille=self._dc_link_permille or 0)
         return 0
 
     def command(self, state: State, state_ms: int) -> int:
@@ -123,23 +134,24 @@ class RelayControl:
         elif self._dc_link_permille > LIVE_ABOVE_PERMILLE:
             timers.beyond(Cause.DC_LINK_LIVE)
 
-    def _watch_precharge(self, charging_ms: int, timers: Timers) -> None:
+    def _watch_precharge(self, attempt: _Attempt, charging_ms: int, timers: Timers) -> None:
         settings = self._settings
         permille = self._dc_link_permille
-        if self._onto_charger and permille is not None:
-            needed_permille = (1000 - self._start_permille) * settings.charger_rise_permille // 1000
-            self._has_risen |= permille - self._start_permille >= needed_permille
-        fastest_ms = settings.charger_fastest_ms if self._onto_charger else settings.fastest_ms
-        slowest_ms = settings.charger_slowest_ms if self._has_risen else settings.slowest_ms
+        start_permille = attempt.start_permille
+        if attempt.onto_charger and permille is not None:
+            needed_permille = (1000 - start_permille) * settings.charger_rise_permille // 1000
+            attempt.has_risen |= permille - start_permille >= needed_permille
+        fastest_ms = settings.charger_fastest_ms if attempt.onto_charger else settings.fastest_ms
+        slowest_ms = settings.charger_slowest_ms if attempt.has_risen else settings.slowest_ms
         if charging_ms > slowest_ms:
             timers.beyond(Cause.PRECHARGE_SLOW)
         elif permille is None:
             return
         elif not self.commanded & _NEGATIVE:
-            if permille > self._start_permille + WELD_RISE_PERMILLE:
+            if permille > start_permille + WELD_RISE_PERMILLE:
                 timers.proven(Cause.RELAY_WELDED, lowest_bit(_NEGATIVE))
         elif permille >= settings.done_permille:
             if charging_ms < fastest_ms:
                 timers.beyond(Cause.PRECHARGE_FAST)
             else:
-                self.precharged = permille <= PLAUSIBLE_UP_TO_PERMILLE
+                attempt.complete = permille <= PLAUSIBLE_UP_TO_PERMILLE

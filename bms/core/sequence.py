@@ -40,14 +40,13 @@ class Sequence:
         self._armed = False  # the request was seen off, so it may now start something
         self._granted = Request.NONE  # the request that led to this state
         self._reset_was_down = True  # a button that is stuck at power-up is not a press
-        self._reset_pressed = False
         self._refusal = 0  # the Warn bit that says why a start was refused, or a charge ended
         self._waiting_for = 0  # the Warn bits that say why a charge has not begun yet
         self._last_request = Request.NONE
         self._reset_refused_ms = 0
         self._idle_ms = 0
         self.retest_scans = 0  # left of the test of broken taps that a press of reset starts
-        self._faults_at_press = 0  # how many were latched when that test began
+        self._faults_at_press: int | None = None  # how many were latched when that test began
         self.state_ms = 0
         self.charge_complete = False
         self._rules: dict[State, Callable[[Situation], Event | None]] = {
@@ -76,8 +75,6 @@ class Sequence:
 
     def advance(self, now: Situation) -> Event | None:
         """Applies the present state's rule, and returns the event that it fired, if any."""
-        self._reset_pressed = now.inputs.reset_pressed and not self._reset_was_down
-        self._reset_was_down = now.inputs.reset_pressed
         if now.inputs.request is Request.NONE:
             self._refusal = 0
         if self._last_request not in (Request.NONE, now.inputs.request):
@@ -86,6 +83,7 @@ class Sequence:
         self._waiting_for = 0
         newly_tripped = now.fault_count > 0 and self.state is not State.FAULT
         event = Event.TRIP if newly_tripped else self._rules[self.state](now)
+        self._reset_was_down = now.inputs.reset_pressed
         if event:
             self._machine.fire(event)
             self.state_ms = 0
@@ -145,12 +143,12 @@ class Sequence:
             answer_due = self.retest_scans == 0
             # A press cannot be meant for a fault that latched after it.
             acceptable = acceptable and now.fault_count == self._faults_at_press
-        elif self._reset_pressed and now.taps_untested:
+        elif self._reset_pressed(now) and now.taps_untested:
             self.retest_scans = RETEST_SCANS
             self._faults_at_press = now.fault_count
             answer_due = False
         else:
-            answer_due = self._reset_pressed
+            answer_due = self._reset_pressed(now)
         if answer_due and not acceptable:
             self._reset_refused_ms = RESET_REFUSAL_SHOWN_MS
         return Event.RESET if answer_due and acceptable else None
@@ -158,4 +156,8 @@ class Sequence:
     def _in_sleep(self, now: Situation) -> Event | None:
         request = now.inputs.request
         released = self._granted is Request.SLEEP and request is Request.NONE
-        return Event.WAKE if self._reset_pressed or released or request in _EVENT_FOR else None
+        wanted = self._reset_pressed(now) or released or request in _EVENT_FOR
+        return Event.WAKE if wanted else None
+
+    def _reset_pressed(self, now: Situation) -> bool:
+        return now.inputs.reset_pressed and not self._reset_was_down

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Iterable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from bms.core.signals import SENSOR_OPEN_DC, SENSOR_SHORT_DC
 from bms.pack.sensors import Temperatures
@@ -16,8 +16,7 @@ _HIGHEST_V = 4.95
 _SHORT_MARGIN_V = 0.05
 
 
-@dataclass(frozen=True)
-class Thermometer:
+class Thermometer(NamedTuple):
     """Converts AUX results. One outside the table is a failed sensor, never a temperature."""
 
     hottest_dc: int
@@ -32,7 +31,7 @@ class Thermometer:
         coldest_c, hottest_c = sensors.range_c
         open_v = min(sensors.supply_v * _LOWEST_SUPPLY_SHARE, _HIGHEST_V)
         words = {}  # by temperature, from the hottest downward
-        for celsius in range(hottest_c, coldest_c - 1, -STEP_C):
+        for celsius in range(hottest_c, coldest_c - STEP_C, -STEP_C):
             volts = sensors.volts_at(celsius)
             if _SHORT_MARGIN_V < volts < open_v:
                 word = round(volts * _WORDS_PER_VOLT)
@@ -47,10 +46,10 @@ class Thermometer:
             word = _FULL_SCALE - result if self.high_side else result
             if word > words[-1]:
                 temperatures_dc.append(SENSOR_OPEN_DC)
-            elif word <= words[0]:
-                temperatures_dc.append(self.hottest_dc if word == words[0] else SENSOR_SHORT_DC)
+            elif word < words[0]:
+                temperatures_dc.append(SENSOR_SHORT_DC)
             else:
-                row = bisect_left(words, word) - 1
+                row = max(bisect_left(words, word) - 1, 0)
                 span = words[row + 1] - words[row]
                 colder_dc = ((word - words[row]) * STEP_C * 10 + span // 2) // span
                 temperatures_dc.append(self.hottest_dc - row * STEP_C * 10 - colder_dc)

@@ -48,8 +48,8 @@ class Trends:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._cells = Departures(ends_at_peak=False)
-        self._sensors = Departures(ends_at_peak=True)
+        self._cells = Departures(settings.cell_count, ends_at_peak=False)
+        self._sensors = Departures(len(settings.sensors_in_use), ends_at_peak=True)
         self._elapsed_ms = 0
         # Averages of the current, of its magnitude, and of the warming that it can cause.
         self._mean_ma = 0
@@ -59,7 +59,7 @@ class Trends:
         self._settling = 0  # comparisons until that counts as steady
         self._pack_climbs = 0  # comparisons, up to CONFIRMATIONS
         self._far_below = 0  # likewise
-        self._lowest_cell = 0
+        self._far_below_cell: int | None = None
         self.warnings = 0
         self.suspects = Suspects()
 
@@ -88,12 +88,9 @@ class Trends:
 
     def lowest_sound_uv(self, cells_uv: Sequence[int]) -> int:
         """The lowest cell that may be a balancing target: not falling, and not far below."""
-        lowest_uv = max(cells_uv)
-        counts = self._cells.counts or [0] * len(cells_uv)
-        for cell_uv, count in zip(cells_uv, counts, strict=True):
-            if cell_uv < lowest_uv and count >= 0 and not self._is_far_below(cell_uv):
-                lowest_uv = cell_uv
-        return lowest_uv
+        cells = zip(cells_uv, self._cells.counts, strict=True)
+        sound_uv = (uv for uv, count in cells if count >= 0 and not self._is_far_below(uv))
+        return min(sound_uv, default=max(cells_uv))
 
     def _follow_current(self, current_ma: int | None) -> int:
         """Moves the averages of the current on, and returns the load that may still show."""
@@ -153,7 +150,8 @@ class Trends:
             swing_uv = MOST_RESPONSE * abs(self._cells.typical_change) * UV_PER_COUNT
             seen = self._is_far_below(lowest_uv + max(sag_uv, swing_uv))
         self._far_below = _counted(self._far_below, seen=seen, may_flag=may_flag)
-        self._lowest_cell = cells_uv.index(lowest_uv) + 1
+        confirmed = self._far_below == CONFIRMATIONS
+        self._far_below_cell = cells_uv.index(lowest_uv) + 1 if confirmed else None
 
     def _is_far_below(self, cell_uv: int) -> bool:
         curve = self._settings.balancing.curve
@@ -166,7 +164,7 @@ class Trends:
     def _name_signs(self) -> None:
         falling = self._cells.first(-CONFIRMATIONS)
         rising = self._cells.first(CONFIRMATIONS)
-        far_below = self._lowest_cell if self._far_below == CONFIRMATIONS else None
+        far_below = self._far_below_cell
         channel = self._sensors.first(CONFIRMATIONS)
         climbing = self._settings.sensors_in_use[channel - 1] + 1 if channel else None
         self.warnings = 0

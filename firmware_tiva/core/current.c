@@ -52,8 +52,7 @@ static void compare_with_cells(int32_t pack_mv, bool flowing, bool relays_open) 
         stray_scans = 0;
         cells_agree = milliohm == 0;
     } else if (unloaded_mv != BMS_NONE && milliohm != 0 && stray_scans < BMS_COMPARED_SCANS) {
-        int32_t sag_mv = unloaded_mv - pack_mv;
-        int32_t moved_mv = last_ma > 0 ? sag_mv : -sag_mv;
+        int32_t moved_mv = sign_of(last_ma) * (unloaded_mv - pack_mv);
         cells_agree = moved_mv > magnitude(last_ma) / 1000 * milliohm;
         stray_scans = relays_open ? stray_scans + 1 : 0;
     }

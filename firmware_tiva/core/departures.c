@@ -12,7 +12,7 @@ int32_t typical(const int16_t *values, unsigned count) {
         lowest = smaller(lowest, values[index]);
         highest = larger(highest, values[index]);
     }
-    return count < 3 ? lowest : (sum - lowest - highest) / (int32_t)(count - 2);
+    return (sum - lowest - highest) / (int32_t)(count - 2);
 }
 
 /* The value that would be at this index if they were sorted. Bisection needs no copy of them. */
@@ -39,8 +39,8 @@ static int32_t ranked(const int16_t *values, unsigned count, unsigned rank) {
 }
 
 int32_t follow(int32_t change, int32_t elapsed_ms) {
-    int32_t parts = clamp(elapsed_ms, 0, BMS_AVERAGE_MS) * BMS_AVERAGE_PARTS / BMS_AVERAGE_MS;
-    int32_t rounding = change > 0 ? BMS_AVERAGE_PARTS / 2 : -BMS_AVERAGE_PARTS / 2;
+    int32_t parts = smaller(elapsed_ms, BMS_AVERAGE_MS) * BMS_AVERAGE_PARTS / BMS_AVERAGE_MS;
+    int32_t rounding = sign_of(change) * BMS_AVERAGE_PARTS / 2;
     return (change * parts + rounding) / BMS_AVERAGE_PARTS;
 }
 
@@ -72,7 +72,7 @@ static int32_t verdict(const departures_t *set, unsigned index, int32_t value,
                change > larger(explained, 0) + allowed) {
         direction = average <= tolerance->high_knee ? 1 : 0;
     } else {
-        return -clamp(set->counts[index], -1, 1);
+        return -sign_of(set->counts[index]);
     }
     if (direction == 0) {
         return -set->counts[index];
@@ -86,10 +86,10 @@ static int32_t verdict(const departures_t *set, unsigned index, int32_t value,
 static void watch_return(departures_t *set, unsigned index, int16_t value,
                          const tolerance_t *tolerance, int32_t typical_step) {
     int32_t margin = tolerance->margin;
-    int32_t direction = set->counts[index] > 0 ? 1 : -1;
+    int32_t direction = sign_of(set->counts[index]);
     int32_t change = value - set->averages[index];
     bool returned = direction * (value - set->typical) < margin / 2;
-    if (direction > 0 && set->ends_at_peak) {
+    if (direction == 1 && set->ends_at_peak) {
         returned = returned || change < -margin;
         move_average(set, index, larger(change, 0));
     } else {

@@ -95,7 +95,7 @@ static int32_t unexplained_mv(const inner_cells_t *inner, int32_t stray) {
         return 0;
     }
     int32_t load_mv = magnitude(inner->load_mv);
-    bool with_the_load = (stray > 0) == (inner->load_mv > 0);
+    bool with_the_load = sign_of(stray) == sign_of(inner->load_mv);
     int32_t by_load_mv = with_the_load ? 2 * load_mv : load_mv / 2;
     return magnitude(stray) - by_load_mv - 2 * scatter_mv(inner);
 }
@@ -132,9 +132,7 @@ void end_tap_learn(end_tap_t *tap, const inner_cells_t *inner, int index) {
     int32_t neighbour_mv = neighbours_mv(inner, index);
     int32_t extra_mv =
         fall_mv(inner, index) - inner->load_mv + resistor_drop_mv(inner, neighbour_mv);
-    if (inner->load_mv < 0) {
-        extra_mv = -extra_mv;
-    }
+    extra_mv *= sign_of(inner->load_mv);
     if (tap->load_mv > BMS_REMEMBERED_LOAD_MV) {
         tap->load_mv /= 2;
         tap->extra_mv /= 2;

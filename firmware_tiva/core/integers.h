@@ -26,6 +26,11 @@ static inline int32_t magnitude(int32_t value) {
     return value < 0 ? -value : value;
 }
 
+/* -1, 0 or 1. */
+static inline int32_t sign_of(int32_t value) {
+    return clamp(value, -1, 1);
+}
+
 static inline int32_t or_zero(int32_t value) {
     return value == BMS_NONE ? 0 : value;
 }

@@ -38,6 +38,12 @@ SMALL_CAR = {
         "sleep_on_request": True,
     },
 }
+# Busbars above cells 1, 4 and 7, and sensors 1 and 4 out of use.
+UNUSUAL = {
+    "layout": {"skipped_inputs": [[2, 6, 10], []]},
+    "temperatures": {"unused": [1, 4]},
+    "current": {"sensor": "shunt"},
+}
 # Overrides with which a step may take any time, and a current may flow in any state.
 LONG_SCANS = {"chain_timeout_ms": 10**9, "overdue_ms": 10**9, "round_ms": 10**9, "relays": None}
 

@@ -2,6 +2,7 @@
 
 import pytest
 
+from bms.core.analog import converter_for
 from bms.core.signals import SENSOR_OPEN_DC, SENSOR_SHORT_DC
 from bms.core.thermometry import Thermometer
 from bms.pack import changed, load_pack
@@ -134,6 +135,19 @@ def test_the_narrow_channel_gives_way_to_the_wide_one_as_the_larger_nears_its_en
     assert current_ma == pytest.approx(way * blend_ma, abs=0.99)
 
 
+@pytest.mark.parametrize(("narrow_ma", "current_ma"), [(2, 2), (3, 3), (4, 2)])
+def test_a_narrow_range_too_small_to_blend_gives_way_at_once(narrow_ma, current_ma):
+    keys = {
+        "narrow_range_a": 0.004,
+        "gain_v_per_a": 0.1,
+        "narrow_gain_v_per_a": 0.1,
+        "disagreement_a": 0.002,
+    }
+    tiny = changed(DHAB, current=keys)
+    inputs_uv = (ZERO_UV + 200, ZERO_UV + 100 * narrow_ma, ZERO_UV)  # 2 mA on the wide one
+    assert converter_for(tiny.current).read(inputs_uv) == (current_ma, False)
+
+
 @pytest.mark.parametrize(("narrow_ma", "offset_ma"), [(0, 10_000), (24_950, 10_000), (25_000, 0)])
 def test_the_wide_channels_zero_is_learnt_at_small_currents(inputs_of, narrow_ma, offset_ma):
     inputs = inputs_of(DHAB)
@@ -161,16 +175,18 @@ def word_at(pack, celsius):
 @pytest.mark.parametrize("pack", [CAR, BACKWARDS], ids=["low side", "high side"])
 def test_a_thermistor_reads_true_at_every_5_k_in_any_order(inputs_of, pack):
     inputs = inputs_of(pack)
-    for celsius in (*range(-10, 90, 5), *range(90, -10, -5), 80, -10, 25):
+    for celsius in (*range(-10, 90, 5), *range(90, -10, -5), 100, -10, 25):
         assert inputs.temperature_dc(word_at(pack, celsius)) == 10 * celsius
 
 
-def test_between_those_the_nearest_tenth_on_a_straight_line_is_taken(inputs_of):
+@pytest.mark.parametrize("hot_c", [60, 150])
+def test_between_those_the_nearest_tenth_on_a_straight_line_is_taken(inputs_of, hot_c):
     inputs = inputs_of(CAR)
-    hot_word = word_at(CAR, 60)
-    cold_word = word_at(CAR, 55)
+    inputs.temperature_dc(word_at(CAR, 20))
+    hot_word = word_at(CAR, hot_c)
+    cold_word = word_at(CAR, hot_c - 5)
     for word in range(hot_word, cold_word):
-        exact_dc = 600 - 50 * (word - hot_word) / (cold_word - hot_word)
+        exact_dc = 10 * hot_c - 50 * (word - hot_word) / (cold_word - hot_word)
         assert abs(inputs.temperature_dc(word) - exact_dc) <= 0.5
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from bms.core.faults import Warn
-from bms.core.signals import CHARGER_OFF, Request
+from bms.core.signals import CHARGER_OFF, SENSOR_OPEN_DC, ChargerStatus, Request
 from bms.core.states import State
 from tests.bms.core.desk import LONG_SCANS
 
@@ -157,3 +157,28 @@ def test_its_own_taper_ends_the_charge_within_50_mv_of_full(new_desk, room_uv, c
     desk.cells_uv[1] = FULL_UV - room_uv
     desk.current_ma = -current_ma
     assert lasts_exactly(desk, 4_999) == ends
+
+
+def test_a_charger_has_2_s_for_its_first_report(desk):
+    desk.charger = ChargerStatus.SILENT
+    charging(desk, 3_800_000).step(1_999)
+    assert Warn.CHARGER_SILENT not in desk.report.warnings
+    desk.step(1)
+    assert Warn.CHARGER_SILENT in desk.report.warnings
+
+
+def test_without_temperatures_the_last_command_stands(desk):
+    command = charging(desk, 3_800_000).decisions.charger
+    desk.set_cells(FULL_UV)
+    desk.temperatures_dc[1] = SENSOR_OPEN_DC
+    desk.step()
+    assert desk.decisions.charger == command
+
+
+def test_without_a_sensor_nothing_flows_outside_a_charge(new_desk):
+    blind = new_desk(current={"sensor": "none"})
+    measured = new_desk()
+    for desk in (blind, measured):
+        desk.set_cells(FULL_UV - 10_500)
+        desk.activate()
+    assert blind.decisions.limits.charge_ma == measured.decisions.limits.charge_ma

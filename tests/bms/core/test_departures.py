@@ -252,3 +252,38 @@ def test_a_cell_that_is_back_is_watched_from_where_it_stands(slow_desk):
     compare(slow_desk)
     place(slow_desk, -10_000 - MARGIN_UV)
     assert not departs(slow_desk, FALL)
+
+
+def test_the_average_load_starts_from_nothing(slow_desk):
+    slow_desk.standby().step(250)
+    slow_desk.current_ma = 6_528  # a thirty-second of it is just too little to widen the margin
+    place(slow_desk, -MARGIN_UV - COUNT_UV)
+    assert departs(slow_desk, FALL)
+
+
+@either_way
+def test_a_cell_that_is_back_has_three_comparisons_again(slow_desk, way):
+    departed(slow_desk, way)
+    place(slow_desk, 0)
+    compare(slow_desk)
+    place(slow_desk, way * 50_000)
+    assert departs(slow_desk, way)
+
+
+@either_way
+def test_a_cell_that_departs_while_a_fault_is_latched_is_no_sign(slow_desk, way):
+    settle(slow_desk)
+    slow_desk.temperatures_dc[1] = 600
+    compare(slow_desk, 2)
+    place(slow_desk, way * 100_000)
+    compare(slow_desk, 5)
+    assert not has_departed(slow_desk)
+
+
+def test_without_a_sensor_a_charge_is_taken_to_fill_the_pack(new_desk):
+    desk = new_desk(current={"sensor": "none"})
+    desk.set_cells(4_100_000)
+    desk.activate(Request.CHARGE).run(3_000)
+    desk.cells_uv[5] += 50_000  # beyond the knee, where a filling cell may run ahead
+    desk.run(2_000)
+    assert not has_departed(desk)

@@ -4,17 +4,13 @@ import pytest
 
 from bms.core.integers import has_bit
 from bms.core.signals import Check
+from tests.bms.core.desk import UNUSUAL
 
 BOTTOM, TOP = 1, 8
 SQUEEZE_OF = {BOTTOM: Check.SQUEEZE_ODD, TOP: Check.SQUEEZE_EVEN}
 # What the cells read under a squeeze. They are unequal, so that no cell can pass for another.
 UNEVEN_MV = (3_000, 3_600, 3_300, 3_000, 3_600, 3_300, 3_000, 3_600)
 EVEN_MV = (3_800,) * 8
-BUSBARS = {
-    "layout": {"skipped_inputs": [[2, 6, 10], []]},
-    "temperatures": {"unused": [1, 4]},
-    "current": {"sensor": "shunt"},
-}
 NOISE_MV = 8
 DIODE_STEP_MV = 100
 
@@ -97,7 +93,7 @@ def plain(new_desk):
 @either_end
 @either_way
 @at_and_beyond
-@pytest.mark.parametrize(("pack", "percent"), [({}, 0), ({}, 2), (BUSBARS, 2)])
+@pytest.mark.parametrize(("pack", "percent"), [({}, 0), ({}, 2), (UNUSUAL, 2)])
 def test_at_power_up_a_shift_may_stray_by_half_a_resistors_drop_or_by_noise(
     new_desk, end, way, beyond, pack, percent
 ):
@@ -221,3 +217,11 @@ def test_under_load_any_unexplained_stray_of_a_sunken_cell_is_proof(
     plain.sink_top(sunk_mv=500)
     scatter_mv = {2: 10, 4: -10}
     assert plain.verdict(TOP, further_mv, 400, scatter_mv) == verdict
+
+
+@pytest.mark.parametrize(("sunk_mv", "load_mv"), [(0, 100), (300, 0)])
+def test_a_load_alone_or_a_sunken_cell_alone_keeps_no_suspicion(plain, sunk_mv, load_mv):
+    assert plain.verdict(TOP, 300) == "open"
+    plain.sink_top(sunk_mv, hidden_mv=0)
+    plain.scan(load_mv=load_mv)
+    assert plain.desk.report.cells_trusted

@@ -78,3 +78,25 @@ def test_lost_scans_only_delay_it(desk):
 def test_it_counts_only_where_the_description_says_that_it_is_wired(driving):
     driving.fault_line_low = True
     assert driving.scans_to_trip(20) is None
+
+
+@pytest.mark.parametrize("was_low", [False, True])
+@pytest.mark.parametrize(
+    ("steps_ms", "trips"),
+    [((50, 50, 50, 100), True), ((50, 50, 50, 99), False), ((100, 100, 100), False)],
+)
+def test_it_takes_both_five_scans_and_250_ms_since_it_was_last_high(desk, was_low, steps_ms, trips):
+    for low in (was_low, was_low, was_low, False, True):
+        desk.fault_line_low = low
+        desk.step()
+    for step_ms in steps_ms:
+        desk.step(step_ms)
+    assert desk.faults == ([(Cause.FAULT_LINE, 0)] if trips else [])
+
+
+def test_the_250_ms_are_whole_at_power_up(new_desk):
+    desk = new_desk(chain={"fault_line": True})
+    desk.fault_line_low = True
+    desk.run(250)
+    desk.step(49)
+    assert desk.faults == []

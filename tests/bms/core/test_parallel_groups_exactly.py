@@ -150,3 +150,26 @@ def test_sleep_drops_the_votes_and_all_is_learnt_afresh(learnt):
     swing(learnt.standby(), *[1500] * 4)
     stop(learnt)
     assert is_a_vote(learnt, limit(1500) + 1)
+
+
+def test_a_ratio_is_rounded_down(learnt):
+    learnt.cells_uv[7] += 200
+    swing(learnt, 300, move_uv=1_000_000)  # which makes it 299.8, and so no move
+    stop(learnt)
+    assert not is_a_vote(learnt, limit(1000))
+
+
+def test_nothing_is_judged_while_a_monitor_is_suspected(learnt):
+    swing(learnt, *[1500] * 5)
+    learnt.monitors[0] = {"die_dc": 1_100}
+    swing(learnt, 1500)
+    assert not has_lost_a_cell(learnt)
+
+
+def test_the_first_comparison_is_after_200_ms_and_doubt_grows_from_none(slow_desk):
+    for _ in range(3):
+        slow_desk.step(0)
+    slow_desk.step(199)
+    swing(slow_desk, 3000, ms=1)  # the first look, which sees no move
+    swing(slow_desk, *[1000] * 4)  # 1,000 ms of doubt, less an eighth at each step, leave 698 ms
+    assert is_a_vote(slow_desk, limit(1000, doubt=1) + 1, ms=301)

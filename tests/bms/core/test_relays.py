@@ -72,3 +72,28 @@ def test_a_live_dc_link_is_no_weld_if_feedback_or_other_hardware_answers_for_it(
     desk = new_desk(relays=relays)
     desk.link_mv = desk.pack_mv
     assert desk.scans_to_trip(150) is None
+
+
+@pytest.mark.parametrize("has_driven", [False, True])
+def test_those_5_s_are_exact(new_desk, has_driven):
+    desk = new_desk(relays=NO_FEEDBACK)
+    if has_driven:
+        desk.activate().request = Request.NONE
+        desk.step()
+    desk.link_mv = desk.pack_mv
+    desk.run(4_650)
+    for step_ms in (49, 1, 150, 149):
+        desk.step(step_ms)
+    assert desk.state is State.STANDBY
+    desk.step(1)
+    assert desk.faults == [(Cause.DC_LINK_LIVE, 0)]
+
+
+@pytest.mark.parametrize(("permille", "scans"), [(833, 58), (834, 135)])
+def test_a_chargers_dc_link_must_rise_by_72_4_percent_of_what_it_lacks(new_desk, permille, scans):
+    desk = new_desk().standby()
+    desk.link_mv = desk.pack_mv * 400 // 1000
+    desk.request = Request.CHARGE
+    desk.step()
+    desk.link_mv = desk.pack_mv * permille // 1000 + 1
+    assert desk.scans_to_trip(200) == scans

@@ -223,3 +223,39 @@ def test_the_deadline_wins_over_reading_again(new_desk, reread_ms, position):
     desk.temperatures_dc[3] = SENSOR_OPEN_DC
     desk.step()
     assert desk.decisions.mux_position == position
+
+
+@pytest.mark.parametrize(("readings_dc", "trips"), [((900, 900), True), ((900, 250, 900), False)])
+def test_without_time_to_read_again_gross_heat_waits_for_its_next_turn(
+    new_desk, readings_dc, trips
+):
+    desk = at_the_turn_of_sensor_3(new_desk, overrides={"reread_ms": 199})
+    for tenths in readings_dc:
+        desk.temperatures_dc[3] = tenths
+        desk.run(200)
+    assert ((Cause.GROSS_HEAT, 3) in desk.faults) == trips
+
+
+def test_of_two_positions_a_suspect_one_is_read_again_too(new_desk):
+    desk = new_desk(temperatures={"mux_positions": 2}).standby()
+    desk.scans_until(lambda: desk.decisions.mux_position == 0)
+    desk.temperatures_dc[1] = 600
+    desk.step()
+    assert desk.decisions.mux_position == 0
+
+
+def test_without_multiplexers_a_suspect_sensor_holds_up_no_check(desk):
+    desk.temperatures_dc[1] = 600
+    desk.run(150)
+    desk.temperatures_dc[1] = 250
+    lose(desk, 0, "check", 4)
+    assert desk.state is State.STANDBY
+
+
+@pytest.mark.parametrize(("gap_ms", "cause"), [(278, "SCANS_LOST"), (279, "MONITOR_SILENT")])
+def test_a_whole_round_unheard_is_exact(new_desk, gap_ms, cause):
+    desk = new_desk(overrides={"chain_timeout_ms": 400}).standby()
+    lose(desk, 0, "check", 2)
+    desk.silent = {0}
+    desk.step(gap_ms)
+    assert desk.faults == [(Cause[cause], 0)]

@@ -3,6 +3,8 @@
 import pytest
 
 from bms.core.faults import Warn
+from bms.core.settings import Window
+from tests.bms.core.desk import LONG_SCANS
 
 AVERAGE_MS = 16_000
 # 18 % of charge below 3.8 V is 3.64 V, and 40 mV of that may be hysteresis.
@@ -111,6 +113,27 @@ def test_an_average_of_temperatures_is_kept_to_a_sixteenth_of_a_tenth(slow_desk)
     slow_desk.temperatures_dc[2] += 11
     compare(slow_desk, 3)
     assert has_climbed(slow_desk)
+
+
+def test_and_no_finer(slow_desk):
+    settle(slow_desk)
+    slow_desk.temperatures_dc[2] += 1
+    slow_desk.step(15_500)  # the average follows by 15.5 sixteenths, which are rounded up
+    slow_desk.temperatures_dc[2] += 25
+    compare(slow_desk, 3)
+    assert not has_climbed(slow_desk)
+
+
+@at_and_beyond
+def test_no_current_explains_more_than_100_k(new_desk, beyond):
+    rating = new_desk().settings.discharge._replace(window_dc=Window(-400, 1_500))
+    desk = new_desk(overrides=LONG_SCANS | {"warming_ma": 100, "discharge": rating})
+    desk.current_ma = 50_000
+    settle(desk)
+    for rise_dc in (1_025 + beyond, 1_200, 1_200):
+        desk.temperatures_dc[2] = 250 + rise_dc
+        compare(desk)
+    assert has_climbed(desk) == beyond
 
 
 @at_and_beyond

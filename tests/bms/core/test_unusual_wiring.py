@@ -3,14 +3,8 @@
 import pytest
 
 from bms.core.faults import Cause, Warn
-from bms.core.signals import SENSOR_OPEN_DC, Check
-
-# Busbars above cells 1, 4 and 7, and sensors 1 and 4 out of use.
-UNUSUAL = {
-    "layout": {"skipped_inputs": [[2, 6, 10], []]},
-    "temperatures": {"unused": [1, 4]},
-    "current": {"sensor": "shunt"},
-}
+from bms.core.signals import SENSOR_OPEN_DC, Check, Request
+from tests.bms.core.desk import UNUSUAL
 
 
 @pytest.mark.parametrize(("cell", "tap"), [(1, 1), (2, 1), (3, 3), (4, 4), (5, 4), (8, 7)])
@@ -78,3 +72,22 @@ def test_without_the_cells_to_compare_a_shunt_at_a_rail_has_failed(new_desk, sil
     desk.set_cells(2_900_000)
     assert desk.scans_to_trip(most=5)
     assert desk.faults[0] == (Cause.CURRENT_FAILED, 0)
+
+
+def test_a_low_cell_two_away_from_a_busbar_is_no_open_tap(new_desk):
+    desk = new_desk(**UNUSUAL).standby()
+    desk.until_check(Check.STATUS)
+    desk.module_excess_mv = 3_600
+    desk.cells_uv[3] = 200_000
+    assert desk.scans_to_trip() == 2
+    assert desk.faults[0] == (Cause.GROSS_UNDERVOLTAGE, 3)
+
+
+def test_without_sensors_the_pack_is_taken_to_lie_between_10_and_40_c(new_desk):
+    without = new_desk(temperatures={"per_monitor": 0})
+    measured = new_desk()
+    measured.temperatures_dc |= {1: 100, 2: 400}
+    for desk in (without, measured):
+        desk.set_cells(3_000_000)
+        desk.activate(Request.CHARGE)
+    assert without.decisions.limits.discharge_ma == measured.decisions.limits.discharge_ma
