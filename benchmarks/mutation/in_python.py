@@ -181,7 +181,7 @@ def _swap_in(mutant: Mutant) -> None:
 @functools.cache
 def _imports() -> dict[str, list[tuple[ModuleType, ast.alias]]]:
     """For each module, the loaded modules that import a name from it."""
-    imports = defaultdict(list)
+    imports: dict[str, list[tuple[ModuleType, ast.alias]]] = defaultdict(list)
     for module in _loaded("bms.") + _loaded("tests."):
         for node in ast.parse(Path(module.__file__ or "").read_text("utf-8")).body:
             if isinstance(node, ast.ImportFrom) and node.module:

@@ -139,12 +139,13 @@ def test_the_narrow_channel_gives_way_to_the_wide_one_as_the_larger_nears_its_en
 def test_a_narrow_range_too_small_to_blend_gives_way_at_once(narrow_ma, current_ma):
     keys = {
         "narrow_range_a": 0.004,
+        "range_a": 10,
         "gain_v_per_a": 0.1,
-        "narrow_gain_v_per_a": 0.1,
+        "narrow_gain_v_per_a": 0.2,
         "disagreement_a": 0.002,
     }
     tiny = changed(DHAB, current=keys)
-    inputs_uv = (ZERO_UV + 200, ZERO_UV + 100 * narrow_ma, ZERO_UV)  # 2 mA on the wide one
+    inputs_uv = (ZERO_UV + 200, ZERO_UV + 200 * narrow_ma, ZERO_UV)  # 2 mA on the wide one
     assert converter_for(tiny.current).read(inputs_uv) == (current_ma, False)
 
 
