@@ -1,7 +1,7 @@
 """The three safety rules hold in every state that the C core can reach.
 
-docs/reference/proofs.md gives the rules and the assumptions. `pytest -s` shows each search's size,
-and the run that exposes each planted bug.
+docs/reference/proofs.md gives the rules and the assumptions. `pytest -s` shows the run that exposes
+each planted bug.
 """
 
 import functools
@@ -29,10 +29,11 @@ def built(tmp_path_factory):
 @pytest.mark.parametrize(
     "name", [*QUICK, *(pytest.param(name, marks=pytest.mark.long) for name in LONG)]
 )
-def test_the_rules_hold_in_every_reachable_state(built, name):
+def test_the_rules_hold_in_every_reachable_state(built, record_property, name):
     search = (QUICK | LONG)[name]
     result = explore(built(search.program), search.alphabet)
-    print(f"\n{name}: {result.states:,} states, {result.transitions:,} transitions")
+    size = f"{result.states:,} states, {result.transitions:,} transitions"
+    record_property("proved", f"{name}: {size}")
     assert result.reached >= set(search.must_reach.split())
 
 
@@ -45,8 +46,10 @@ def test_a_planted_bug_is_found_with_a_run_that_shows_it(tmp_path, name):
     (core / bug.file).write_text(source.replace(bug.right, bug.wrong), encoding="utf-8")
 
     search = QUICK[bug.search]
+    # The search ends early, so compiling is most of the work.
+    executable = build(search.program, tmp_path, core, optimisation="-O0")
     with pytest.raises(RuleBroken) as found:
-        explore(build(search.program, tmp_path, core), search.alphabet)
+        explore(executable, search.alphabet)
 
     print(f"\n{name}\n{found.value}")
     heading, start, after_start, *scans = str(found.value).splitlines()

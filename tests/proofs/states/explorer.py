@@ -129,11 +129,12 @@ def _sources(program, core, tables):
     ]
 
 
-def build(program, folder, core=FIRMWARE / "core"):
+def build(program, folder, core=FIRMWARE / "core", optimisation="-O2"):
     """Compiles a search around the sources in `core`, and returns its path in `folder`."""
     pack = PACKS[program.pack]
     _write_tables(pack, program.timed, folder)
-    flags = ["-std=c11", "-O2", "-Wall", "-Werror", f"-DSCAN_MS={round(pack.chain.scan_s * 1000)}"]
+    flags = ["-std=c11", optimisation, "-Wall", "-Werror"]
+    flags += [f"-DSCAN_MS={round(pack.chain.scan_s * 1000)}"]
     flags += [f"-I{path}" for path in (folder, core, FIRMWARE / "include", HARNESS)]
     objects = []
     for source in _sources(program, core, folder):

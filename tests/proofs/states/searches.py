@@ -21,14 +21,15 @@ def _control(pack, must_reach, on_can=False, **narrowed):
     return Search(program, {"step": "zero forever"} | narrowed, must_reach)
 
 
-# The sequence treats `unsensed` as `closed`, and `silent` as `ready`.
+# The sequence treats an `unsensed` circuit as a closed one.
 _TWO_FAULTS = {
     "restored": "none open-tap two",
     "circuit": "open closed",
-    "charger": "ready fault",
+    "charger": "ready",
     "trip": "none cell tap",
 }
 _ONE_FAULT = _TWO_FAULTS | {"restored": "none", "trip": "none cell", "taps_untested": "no"}
+_ANY_CHARGER = _ONE_FAULT | {"charger": "silent ready fault"}
 
 # Real detectors have many states, so each of their searches changes only some of these.
 _CALM = {
@@ -53,7 +54,7 @@ def _whole(pack_name, must_reach, **changes):
 
 QUICK = {
     "control: relays": _control("relays", f"{_EVERY_SIGHT} sleep", **_TWO_FAULTS),
-    "control: no relay control": _control("no relay control", _PROMPT_RESETS, **_ONE_FAULT),
+    "control: no relay control": _control("no relay control", _PROMPT_RESETS, **_ANY_CHARGER),
     "control: no feedback, on CAN": _control(
         "no feedback", _PROMPT_RESETS, on_can=True, **_ONE_FAULT
     ),
@@ -106,12 +107,10 @@ LONG = {
     "control, every option: no relay control": _control(
         "no relay control", f"{_EVERY_SIGHT} sleep"
     ),
-    "control: relays, on CAN": _control(
-        "relays", _EVERY_SIGHT, on_can=True, **(_TWO_FAULTS | {"charger": "ready"})
-    ),
+    "control: relays, on CAN": _control("relays", _EVERY_SIGHT, on_can=True, **_TWO_FAULTS),
     "control: the request's time-out": Search(
         Program("no relay control", Scope.CONTROL, on_can=True),
-        _ONE_FAULT | {"step": "scan forever", "charger": "ready"},
+        _ONE_FAULT | {"step": "scan forever"},
         _PROMPT_RESETS,
     ),
     "protection: lost scans, resets": _protection(
