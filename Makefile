@@ -2,16 +2,21 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+# With worksteal, neighbouring tests stay on one worker and share their fixtures.
+PYTEST = $(BIN)/pytest -q -n auto --dist worksteal
 BENCHMARKS = $(filter-out __init__ figures measured_cells,$(basename $(notdir $(wildcard benchmarks/*.py))))
 C_FILES = $(shell git ls-files '*.c' '*.h')
 
-.PHONY: run test prove lint lint-c install-test bench mutate clean
+.PHONY: run test test-slow prove lint lint-c install-test bench mutate clean
 
 run: $(VENV)/run.done
 	$(BIN)/bms run $(or $(ARGS),car --scenario drive)
 
 test: $(VENV)/test.done
-	$(BIN)/pytest -q -n auto $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-slow: $(VENV)/test.done
+	$(PYTEST) -m slow $(ARGS)
 
 # ARGS="-m long" runs the proofs that take too long for CI.
 prove: $(VENV)/test.done

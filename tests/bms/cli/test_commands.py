@@ -104,6 +104,7 @@ def test_init_writes_a_pack_that_breaks_a_rule_and_check_finds_it(cli, tmp_path)
     assert cli("check", tmp_path / "p.toml", "--static").out.split("\n")[2].startswith("FAIL")
 
 
+@pytest.mark.slow
 def test_the_shipped_car_passes(cli):
     status, found = verdicts(cli, "car")
     assert (status, found["EV 5.8.10"], found["EV 6.1.6"], found["EV 2.2.1"]) == (
@@ -162,6 +163,7 @@ def small_bench(cli, folder):
     return folder / "p.toml"
 
 
+@pytest.mark.slow
 def test_balancing_ends_at_the_lowest_cell_or_the_given_voltage(cli, tmp_path):
     pack = small_bench(cli, tmp_path)
     level = json.loads(cli("balance", pack, "--fast", "--imbalance", 3, "--json").out)

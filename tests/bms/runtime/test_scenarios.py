@@ -129,7 +129,7 @@ def test_each_current_sensor_measures_and_is_missed(core, pack):
     assert trips(rig, "current-sensor-lost@0") == ("current-sensor",)
 
 
-@both_cores
+@both_cores_with_own_image
 def test_multiplexed_sensors_are_told_apart_and_a_cold_one_is_negative(core):
     rig = Rig(IVT, core, injections=["temperature:7=-2@0", "temperature:10=40@0"]).standby()
     rig.run(ms=500)

@@ -210,6 +210,7 @@ def test_a_monitor_with_a_skipped_input_comes_back_from_a_reset_with_no_fault_le
     assert all(chip.faults.unlatched for chip in rig.world.model.chips)
 
 
+@pytest.mark.slow
 def test_the_console_says_where_faults_and_extremes_are():
     car = Car(BUSBARS, injections=["cell-voltage:7=3.5@0", "temperature:8=40@0"]).standby()
     status = car.type(b"status\r")
