@@ -33,16 +33,17 @@ RUNS = [
     quick("core", proofs.CORE, "equipped", 95),
     long("core", proofs.CORE, "other-devices", 91),
     long("core", proofs.CORE, "bare", 78),
-    quick("chain", proofs.CHAIN, "equipped", 88),
+    quick("chain", proofs.CHAIN, "equipped", 95),
     long("chain", proofs.CHAIN_WITH_DHAB, "dhab", 93),
-    long("chain", proofs.CHAIN, "other-devices", 80),
-    long("chain", proofs.CHAIN, "bare", 78),
+    long("chain", proofs.CHAIN, "other-devices", 90),
+    long("chain", proofs.CHAIN, "bare", 86),
     quick("can", proofs.CAN, "equipped", 75),
-    quick("can", proofs.CAN, "other-devices", 70),
+    quick("can", proofs.CAN, "other-devices", 75),
     quick("can", proofs.CAN, "dhab", 66),
     quick("can", proofs.CAN, "ivt-s", 72),
     quick("can", proofs.CAN, "lem-cab", 67),
     quick("loader", proofs.LOADER, "car", 97),
+    long("read-memory", proofs.READ_MEMORY, "car", 9),
     # The buffers for the application's request and reply, and for the loader's reply and request.
     quick("isotp-16", proofs.isotp_with_buffer(16), "car", 47),
     quick("isotp-67", proofs.isotp_with_buffer(67), "car", 47),
@@ -85,9 +86,9 @@ def test_only_the_listed_alarms_are_left(
     assert percent >= least_percent, f"never called: {result.unreached_functions}"
 
 
-def planted(name, proof, pack, function, file, sound, faulty):
+def planted(name, proof, pack, function, file, sound, faulty, marks=()):
     bug = PlantedBug(file, sound, faulty)
-    return pytest.param(name, proof, pack, bug, function, id=f"{name}-{function}")
+    return pytest.param(name, proof, pack, bug, function, id=f"{name}-{function}", marks=marks)
 
 
 BUGS = [
@@ -130,6 +131,17 @@ BUGS = [
         "common/image_header.c",
         sound="length <= most_bytes",
         faulty="length <= most_bytes + 4u",
+    ),
+    # A read that may begin within the slot, and end beyond it.
+    planted(
+        "read-memory",
+        proofs.READ_MEMORY,
+        "car",
+        "read_memory",
+        "loader/programming.c",
+        sound="offset > LAYOUT_SLOT_BYTES - size",
+        faulty="offset >= LAYOUT_SLOT_BYTES",
+        marks=pytest.mark.long,
     ),
     # A last frame that is copied whole.
     planted(

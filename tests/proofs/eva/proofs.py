@@ -144,6 +144,12 @@ LOADER = Proof(
     ),
 )
 
+READ_MEMORY = Proof(
+    harness=("read_memory_harness.c",),
+    subject=("loader/programming.c",),
+    options=("-eva-min-loop-unroll=1100",),
+)
+
 
 def isotp_with_buffer(size: int) -> Proof:
     return Proof(
