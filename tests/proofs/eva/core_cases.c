@@ -158,14 +158,15 @@ static charger_command_t case_charging_command(const summary_t *summary, int32_t
 
 /* A cell's index within its monitor is in bounds only if Eva takes the monitors one by one. */
 static int32_t case_diagnosis_tap_behind(const measurements_t *measured, unsigned cell) {
+    //@ assert 1 <= cell <= BMS_CELL_COUNT;
+    int32_t tap = BMS_NONE;
     for (unsigned address = 0; address < BMS_MONITOR_COUNT; address++) {
-        const unsigned last_cell =
-            settings.boards[address].first_cell + settings.boards[address].cells;
-        if (cell <= last_cell) {
-            return diagnosis_tap_behind(measured, cell);
+        const monitor_share_t *board = &settings.boards[address];
+        if (cell > board->first_cell && cell <= board->first_cell + board->cells) {
+            tap = diagnosis_tap_behind(measured, cell);
         }
     }
-    return diagnosis_tap_behind(measured, cell);
+    return tap;
 }
 
 /* One range cannot say "not zero". */
