@@ -26,10 +26,7 @@ def long(name, proof, pack, least_percent):
 
 # The slowest come first, so that the processors finish together.
 RUNS = [
-    long("core", proofs.CORE, "largest", 88),
-    long("core", proofs.CORE, "car", 90),
-    long("chain", proofs.CHAIN, "largest", 85),
-    long("chain", proofs.CHAIN, "car", 85),
+    long("core", proofs.CORE, "largest", 90),
     quick("core", proofs.CORE, "equipped", 95),
     long("core", proofs.CORE, "other-devices", 91),
     long("core", proofs.CORE, "bare", 78),

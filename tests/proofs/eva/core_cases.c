@@ -176,6 +176,8 @@ static int32_t case_typical(const int16_t *values, unsigned count) {
     return value;
 }
 
+/* From here on, the core calls the wrappers. */
+
 #define typical case_typical
 #include "parallel_groups.c"
 
