@@ -18,6 +18,8 @@ from benchmarks.mutation.recording import TESTS, Test, with_tests
 from benchmarks.mutation.verdicts import Fate, History, Verdict
 
 LEAST_KILLED_PERCENT = 97
+# To run every test on a known survivor takes long, and giving up can only lower the figure.
+_EXPLAINED_PATIENCE_S = 1.5
 _CORES: dict[str, type[CCore | PythonCore]] = {"c": CCore, "python": PythonCore}
 _REASONS = tomllib.loads(Path(__file__).with_name("survivors.toml").read_text("utf-8"))
 _EXPLAINED = {name for group in _REASONS["survivors"] for name in group["mutants"]}
@@ -72,7 +74,8 @@ def _judge_file(options: argparse.Namespace, path: Path) -> list[tuple[Mutant, V
         verdict = last_time.get(mutant.name, Verdict(Fate.SURVIVES))
         if not (options.again and verdict.fate in settled):
             likely_killers = history.likely_killers(mutant, mutants)
-            fresh = _core.judge(mutant, likely_killers, options.patience)
+            patience_s = _EXPLAINED_PATIENCE_S if mutant.name in _EXPLAINED else options.patience
+            fresh = _core.judge(mutant, likely_killers, patience_s)
             killers.add(fresh.killer)
             # With --again, the tests may be too few to repeat an earlier disagreement.
             if not options.again or fresh.fate is not Fate.SURVIVES:

@@ -17,7 +17,9 @@ from benchmarks.mutation.recording import Program, Test, Trace
 from benchmarks.mutation.verdicts import Fate, Verdict
 
 _CHECKED = ("-fsanitize=bounds,shift,signed-integer-overflow", "-fsanitize-undefined-trap-on-error")
-_HANG_S = 5  # the longest replay takes a twentieth of this
+# As in the tests. They are slow, so only a mutant that has outlived all else meets them.
+_SANITIZED = ("-fsanitize=address,undefined", "-fno-sanitize-recover=all")
+_HANG_S = 10  # the longest replay takes a tenth of this
 
 
 @dataclass
@@ -26,7 +28,7 @@ class _Pack:
 
     folder: Path
     traces: list[Trace]
-    unreached: dict[str, set[int]] = field(default_factory=dict)  # lines, by the file's name
+    unreached: dict[Path, set[int]] = field(default_factory=lambda: defaultdict(set))  # lines
 
 
 @dataclass
@@ -35,6 +37,7 @@ class _Build:
 
     folder: Path
     sources: tuple[Path, ...]
+    flags: tuple[str, ...]
     packs: list[_Pack]
 
 
@@ -53,11 +56,13 @@ class CCore:
             for trace in test.traces:
                 traces[trace.program][trace.tables].append(trace)
         self._builds = [
-            _build(work, program, by_tables)
+            _build(work, program, by_tables, _CHECKED)
             for program, by_tables in traces.items()
             if set(program.sources) & set(self.paths)
         ]
         self.branches = self._measure_coverage()
+        usual = max(traces, key=lambda program: len(traces[program]))
+        self._builds.append(_build(work, usual, traces[usual], _SANITIZED))
 
     def mutants(self, path: Path) -> list[Mutant]:
         return _mutants_of(path)
@@ -70,8 +75,8 @@ class CCore:
 
         give_up_s = time.monotonic() + patience_s
         builds = [build for build in self._builds if mutant.path in build.sources]
-        for build in sorted(builds, key=lambda build: likelihood(build.packs)):
-            packs = [p for p in build.packs if mutant.line not in p.unreached[mutant.path.name]]
+        for build in sorted(builds, key=lambda b: (b.flags == _SANITIZED, likelihood(b.packs))):
+            packs = [p for p in build.packs if mutant.line not in p.unreached[mutant.path]]
             if not packs or time.monotonic() > give_up_s:
                 continue
             with tempfile.TemporaryDirectory() as scratch:
@@ -101,7 +106,7 @@ class CCore:
             _link(build, build.folder / "covered", "--coverage", *measured, *others, check=True)
             for pack in build.packs:
                 for path, file in zip(measured, _gcov(build, pack, measured), strict=True):
-                    pack.unreached[path.name] = _unreached_lines(path, file)
+                    pack.unreached[path] = _unreached_lines(path, file)
                     for line in file["lines"]:
                         place = f"{path.name}:{line['line_number']}"
                         now = [branch["count"] > 0 for branch in line["branches"]]
@@ -116,19 +121,23 @@ class CCore:
         }
 
 
-def _build(work: Path, program: Program, by_tables: dict[str, list[Trace]]) -> _Build:
+def _build(
+    work: Path, program: Program, by_tables: dict[str, list[Trace]], flags: tuple[str, ...]
+) -> _Build:
     folder = Path(tempfile.mkdtemp(dir=work))
     for name, text in program.headers:
         (folder / name).write_text(text, "utf-8")
-    build = _Build(folder, program.sources, [])
+    build = _Build(folder, program.sources, flags, [])
     for tables, traces in by_tables.items():
         pack = _Pack(Path(tempfile.mkdtemp(dir=folder)), traces)
         (pack.folder / "tables.c").write_text(tables, "utf-8")
         library = pack.folder / "libtables.so"
         _gcc(folder, "-shared", "-fPIC", pack.folder / "tables.c", "-o", library, check=True)
         build.packs.append(pack)
-    _gcc(folder, *_CHECKED, "-c", *program.sources, check=True)
-    _link(build, folder / "true", *(f"{path.stem}.o" for path in program.sources), check=True)
+    _gcc(folder, *flags, "-c", *program.sources, check=True)
+    _link(
+        build, folder / "true", *flags, *(f"{path.stem}.o" for path in program.sources), check=True
+    )
     return build
 
 
@@ -136,7 +145,7 @@ def _link_mutant(mutant: Mutant, build: _Build, scratch: Path) -> Path | None:
     source = scratch / mutant.path.name
     source.write_text(mutant.source, "utf-8")
     others = [f"{path.stem}.o" for path in build.sources if path != mutant.path]
-    linked = _link(build, scratch / "mutant", *_CHECKED, source, *others, check=False)
+    linked = _link(build, scratch / "mutant", *build.flags, source, *others, check=False)
     return scratch / "mutant" if linked else None
 
 
@@ -180,7 +189,10 @@ def _agrees(program: Path, pack: _Pack, trace: Trace) -> bool:
 def _replay(program: Path, pack: _Pack, traces: list[Trace]) -> bytes:
     """The reports, as far as the program wrote them before it ended, trapped or hung."""
     steps = b"".join(trace.steps for trace in traces)
-    environment = os.environ | {"LD_LIBRARY_PATH": str(pack.folder)}
+    environment = os.environ | {
+        "LD_LIBRARY_PATH": str(pack.folder),
+        "ASAN_OPTIONS": "detect_leaks=0",
+    }
     try:
         run = subprocess.run(
             [program], input=steps, capture_output=True, timeout=_HANG_S, env=environment

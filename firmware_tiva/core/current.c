@@ -23,7 +23,6 @@ void current_start(void) {
     }
     offset_ua = 0;
     samples = 0;
-    last_ma = 0;
     unloaded_mv = BMS_NONE;
     cells_agree = settings.least_pack_milliohm == 0; /* a CAN sensor needs no such proof */
     implausible = false;

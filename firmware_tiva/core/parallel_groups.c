@@ -20,7 +20,6 @@ static int32_t doubt_ms;
 
 void parallel_groups_start(void) {
     __builtin_memset(groups, 0, sizeof groups);
-    parallel_groups_relearn();
 }
 
 void parallel_groups_relearn(void) {

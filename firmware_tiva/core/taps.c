@@ -18,7 +18,7 @@ static int outer_tap(const monitor_share_t *board, int index) {
 static int32_t typical_uv(const int32_t *cells_uv, int count) {
     int32_t sum_uv = 0;
     int32_t lowest_uv = INT32_MAX;
-    int32_t highest_uv = 0;
+    int32_t highest_uv = INT32_MIN;
     for (int index = 0; index < count; index++) {
         sum_uv += cells_uv[index];
         lowest_uv = smaller(lowest_uv, cells_uv[index]);

@@ -34,6 +34,14 @@ def charging(desk, cell_uv, current_ma=0):
     return desk
 
 
+def used(desk):
+    """Charges for ten minutes and stops, so that anything left from that would show."""
+    charging(desk, 3_800_000, current_ma=5_000).step(600_000)
+    desk.request = Request.NONE
+    desk.current_ma = 0
+    return desk
+
+
 def lasts_exactly(desk, ms):
     """Whether the charge goes on for this long, and ends a millisecond later."""
     for step_ms in (ms, 0, 1):
@@ -63,19 +71,19 @@ def test_those_5_s_begin_again_if_the_cells_take_more(desk):
 def test_the_pack_may_take_a_quarter_of_its_capacity_more_than_it_has_room_for(
     desk, cell_uv, room_percent
 ):
-    charging(desk, cell_uv, current_ma=5_000)
+    charging(used(desk), cell_uv, current_ma=5_000)
     assert lasts_exactly(desk, CAPACITY_MA_MS * (room_percent + 25) // 100 // 5_000)
     assert Warn.CHARGE_TOO_MUCH in desk.report.warnings
 
 
 def test_the_charger_may_be_asked_for_three_times_that(desk):
-    charging(desk, 3_836_900)  # which leaves room for 43.31 %
+    charging(used(desk), 3_836_900)  # which leaves room for 43.31 %
     assert lasts_exactly(desk, 3 * CAPACITY_MA_MS * 6_831 // 10_000 // CHARGER_MA)
     assert Warn.CHARGE_TOO_LONG in desk.report.warnings
 
 
 def test_no_charge_lasts_longer_than_a_day(new_desk):
-    desk = charging(new_desk(overrides=PLAIN), 3_800_000)
+    desk = charging(used(new_desk(overrides=PLAIN)), 3_800_000)
     desk.temperatures_dc = dict.fromkeys(desk.temperatures_dc, 25)  # too cold for any current
     for _ in range(3):
         desk.step(100)
@@ -120,7 +128,7 @@ def test_the_chargers_power_is_divided_by_the_next_tenth_of_a_volt(new_desk):
 def test_a_plain_supply_starts_only_if_the_cells_have_room_for_all_its_current(
     new_desk, measured_ma, starts
 ):
-    desk = charging(new_desk(overrides=PLAIN), FULL_UV - 114_500, measured_ma)
+    desk = charging(used(new_desk(overrides=PLAIN)), FULL_UV - 114_500, measured_ma)
     assert desk.decisions.charger.current_ma == (SUPPLY_MA if starts else 0)
 
 

@@ -1,9 +1,11 @@
-"""Starting, starting again and sleeping: what the core keeps, and what it must forget."""
+"""The core as a whole: what it keeps at a start, a stall, a reset or a sleep, and what not."""
+
+import dataclasses
 
 import pytest
 
-from bms.core.faults import Cause, Fault, FreezeFrame
-from bms.core.signals import Request
+from bms.core.faults import TABLE, Cause, Fault, FreezeFrame, Kind
+from bms.core.signals import SENSOR_OPEN_DC, Request
 from bms.core.states import State
 from tests.bms.core.desk import Desk
 
@@ -110,3 +112,45 @@ def test_a_monitors_silence_counts_from_power_up(new_desk, first_ms, trips):
     desk.silent = {1}
     desk.step(first_ms)
     assert desk.faults == ([(Cause.MONITOR_SILENT, 1)] if trips else [])
+
+
+def test_a_fault_of_every_kind_can_be_stored(new_desk):
+    causes = {TABLE[cause].kind: cause for cause in Cause}.values()
+    desk = new_desk(latched=tuple(dataclasses.replace(STALL, cause=cause) for cause in causes))
+    desk.step()
+    assert {fault.kind for fault in desk.core.faults} == set(Kind)
+
+
+def test_a_reset_leaves_no_timer_running_to_hold_the_bleeding_back(new_desk):
+    desk = new_desk(balancing={"settle_s": 0}, overrides={"bleed_in": frozenset(State)})
+    desk.cells_uv[2] = 3_900_000
+    desk.run(2_000)
+    desk.current_failed = True
+    desk.scans_to_trip()
+    desk.current_failed = False
+    desk.reset_pressed = True
+    desk.step()
+    assert (desk.faults, desk.decisions.bleed_masks) == ([], (0b10, 0))
+
+
+def test_a_sensor_that_trips_after_its_reading_was_dropped_has_no_value(desk):
+    desk.temperatures_dc[5] = 600
+    desk.step()
+    desk.silent = {1}
+    desk.run(500)
+    assert desk.fault(Cause.CELL_HOT).value == 0
+
+
+def test_a_monitor_is_frozen_whatever_the_next_one_reads_and_takes_the_blame_for_its_sensors(desk):
+    desk.frozen = {0}
+    desk.temperatures_dc[3] = SENSOR_OPEN_DC
+    for noise_uv in range(4):
+        desk.cells_uv[9] += noise_uv
+        desk.step()
+    assert desk.faults == [(Cause.FROZEN, 0)]
+
+
+def test_the_sum_of_the_cells_is_rounded_down(desk):
+    desk.cells_uv[1] += 999
+    desk.module_excess_mv = 1_001
+    assert desk.scans_to_trip() == 6

@@ -57,6 +57,7 @@ def test_a_reset_is_refused_until_it_is_high_again(desk):
         (lambda desk: desk.cells_uv.update({3: 4_320_000}), (Cause.CELL_HIGH, 3)),
         (lambda desk: desk.silent.add(1), (Cause.MONITOR_SILENT, 1)),
         (lambda desk: desk.monitors[1].update(trouble=Trouble.CHIP_FAULT), (Cause.CHIP_FAULT, 1)),
+        (lambda desk: desk.monitors[0].update(trouble=Trouble.CHIP_FAULT), (Cause.CHIP_FAULT, 0)),
     ],
 )
 def test_a_cause_that_has_a_place_is_named_instead(desk, happen, fault):

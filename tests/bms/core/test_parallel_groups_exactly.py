@@ -166,10 +166,33 @@ def test_nothing_is_judged_while_a_monitor_is_suspected(learnt):
     assert not has_lost_a_cell(learnt)
 
 
-def test_the_first_comparison_is_after_200_ms_and_doubt_grows_from_none(slow_desk):
+@pytest.mark.parametrize("slept", [False, True])
+def test_the_first_comparison_is_after_200_ms_and_doubt_grows_from_none(slow_desk, slept):
+    if slept:
+        stop(slow_desk.standby())
+        for request, step_ms in ((Request.SLEEP, 100), (Request.NONE, 0)):
+            slow_desk.request = request
+            slow_desk.step(step_ms)
     for _ in range(3):
         slow_desk.step(0)
     slow_desk.step(199)
     swing(slow_desk, 3000, ms=1)  # the first look, which sees no move
     swing(slow_desk, *[1000] * 4)  # 1,000 ms of doubt, less an eighth at each step, leave 698 ms
     assert is_a_vote(slow_desk, limit(1000, doubt=1) + 1, ms=301)
+
+
+def test_the_first_group_is_judged_too(learnt):
+    for sag_uv in (200_000, 0) * 3:
+        learnt.set_cells(3_800_000 - sag_uv)
+        learnt.cells_uv[1] -= sag_uv // 2
+        learnt.step(200)
+    assert learnt.report.suspects.cell == 1
+
+
+def test_among_eight_the_second_loss_adds_a_sixth(new_desk):
+    desk = new_desk(layout={"parallel": 8}).standby()
+    whole_ma = desk.settings.charge.published_ma
+    for ratio in [1000] * 4 + [1142] * 6 + [1400] * 12:
+        swing(desk, ratio, ms=50)
+        desk.run(150)
+    assert desk.activate().decisions.limits.charge_ma == whole_ma * 6 // 8

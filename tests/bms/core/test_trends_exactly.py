@@ -4,6 +4,7 @@ import pytest
 
 from bms.core.faults import Warn
 from bms.core.settings import Window
+from bms.core.signals import Request
 from tests.bms.core.desk import LONG_SCANS
 
 AVERAGE_MS = 16_000
@@ -183,3 +184,32 @@ def test_0_c_is_a_temperature_like_any_other(slow_desk, beyond):
     slow_desk.temperatures_dc[2] = 25 + beyond
     compare(slow_desk, 3)
     assert has_climbed(slow_desk) == beyond
+
+
+def test_two_of_six_sensors_that_warm_explain_no_climb_of_another(slow_desk):
+    slow_desk.temperatures_dc |= {1: 200, 2: 200}
+    settle(slow_desk)
+    slow_desk.temperatures_dc |= {1: 210, 2: 210, 6: 276}
+    compare(slow_desk, 3)
+    assert slow_desk.report.suspects.sensor == 6
+
+
+def test_sleep_forgets_every_sign(slow_desk):
+    settle(slow_desk)
+    slow_desk.cells_uv[5] -= 100_000
+    slow_desk.temperatures_dc[2] += 100
+    compare(slow_desk, 3)
+    assert Warn.CELL_FALLING in slow_desk.report.warnings and has_climbed(slow_desk)
+    slow_desk.request = Request.SLEEP
+    slow_desk.step()
+    slow_desk.request = Request.NONE
+    compare(slow_desk.standby())
+    assert not slow_desk.report.warnings
+
+
+def test_absurd_currents_cannot_overflow_the_averages(slow_desk):
+    settle(slow_desk)
+    for current_ma in (20_000_000, -20_000_000):
+        slow_desk.current_ma = current_ma
+        slow_desk.step(AVERAGE_MS)
+    assert not has_climbed(slow_desk)

@@ -3,6 +3,7 @@
 import pytest
 
 from bms.core.faults import Cause, Warn
+from bms.core.settings import Window
 from bms.core.signals import SENSOR_OPEN_DC, Check, Request
 from tests.bms.core.desk import UNUSUAL
 
@@ -18,20 +19,22 @@ def test_a_cell_that_a_squeeze_collapses_blames_the_busbar_beside_it(new_desk, c
 @pytest.mark.parametrize("cell", [4, 5])
 def test_a_cell_whose_voltage_has_gone_to_a_skipped_input_is_an_open_tap(new_desk, cell):
     desk = new_desk(**UNUSUAL).standby()
+    desk.until_check(Check.STATUS if cell % 2 else Check.CHECKSUM)  # before it is squeezed
     desk.cells_uv[cell] = 200_000
     desk.module_excess_mv = 3_600
     assert desk.scans_to_trip()
     assert desk.faults[0] == (Cause.OPEN_TAP, 4)
 
 
-def test_an_unused_sensor_counts_for_nothing_and_the_others_keep_their_numbers(new_desk):
+@pytest.mark.parametrize("sensor", [3, 5])
+def test_an_unused_sensor_counts_for_nothing_and_the_others_keep_their_numbers(new_desk, sensor):
     desk = new_desk(**UNUSUAL)
     desk.temperatures_dc |= {1: SENSOR_OPEN_DC, 4: 900}
     desk.standby().run(1000)
     assert desk.report.temperatures_dc == [None, 250, 250, None, 250, 250]
-    desk.temperatures_dc[5] = 350
+    desk.temperatures_dc[sensor] = 350
     desk.run(3000)
-    assert (desk.report.suspects.sensor, desk.faults) == (5, [])
+    assert (desk.report.suspects.sensor, desk.faults) == (sensor, [])
 
 
 def test_without_sensors_the_limits_are_whole_and_no_temperature_is_reported(new_desk):
@@ -83,11 +86,13 @@ def test_a_low_cell_two_away_from_a_busbar_is_no_open_tap(new_desk):
     assert desk.faults[0] == (Cause.GROSS_UNDERVOLTAGE, 3)
 
 
-def test_without_sensors_the_pack_is_taken_to_lie_between_10_and_40_c(new_desk):
-    without = new_desk(temperatures={"per_monitor": 0})
-    measured = new_desk()
+@pytest.mark.parametrize("cell_uv", [3_000_000, 3_800_000])
+def test_without_sensors_the_pack_is_taken_to_lie_between_10_and_40_c(new_desk, cell_uv):
+    rating = new_desk().settings.discharge._replace(window_dc=Window(-200, 440))
+    without = new_desk(temperatures={"per_monitor": 0}, overrides={"discharge": rating})
+    measured = new_desk(overrides={"discharge": rating})
     measured.temperatures_dc |= {1: 100, 2: 400}
     for desk in (without, measured):
-        desk.set_cells(3_000_000)
+        desk.set_cells(cell_uv)
         desk.activate(Request.CHARGE)
     assert without.decisions.limits.discharge_ma == measured.decisions.limits.discharge_ma

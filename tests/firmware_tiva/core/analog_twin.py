@@ -1,10 +1,6 @@
 """The Python conversions of analog inputs, noted so that analog.c can be held to the same."""
 
-import atexit
-import functools
-import shutil
 import subprocess
-import tempfile
 from array import array
 from pathlib import Path
 
@@ -14,6 +10,7 @@ from bms.core.thermometry import Thermometer
 from bms.firmware.chain_tables import chain_files
 from bms.firmware.core_tables import core_header
 from tests.firmware_tiva.core.twin import COMPILER, NONE, SANITIZERS, SOURCES
+from tests.shared_builds import built_once
 
 CURRENT, TEMPERATURE, DC_LINK = range(3)
 
@@ -61,13 +58,12 @@ class AnalogTwin:
         assert array("i", run.stdout) == self.reports
 
 
-@functools.cache
 def _program(headers, tables):
-    folder = Path(tempfile.mkdtemp(prefix="bms-analog-"))
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    for name, text in (*headers, ("tables.c", tables)):
-        (folder / name).write_text(text)
-    sources = [SOURCES / "analog.c", Path(__file__).with_name("analog_replay.c"), "tables.c"]
-    command = [COMPILER, "-std=c11", *SANITIZERS, "-I.", f"-I{SOURCES}", *sources, "-o", "replay"]
-    subprocess.run(command, cwd=folder, check=True)
-    return folder / "replay"
+    def build(folder):
+        for name, text in (*headers, ("tables.c", tables)):
+            (folder / name).write_text(text)
+        sources = [SOURCES / "analog.c", Path(__file__).with_name("analog_replay.c"), "tables.c"]
+        flags = ["-std=c11", *SANITIZERS, "-I.", f"-I{SOURCES}"]
+        subprocess.run([COMPILER, *flags, *sources, "-o", "replay"], cwd=folder, check=True)
+
+    return built_once(("analog", headers, tables), build) / "replay"
