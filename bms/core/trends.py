@@ -90,7 +90,7 @@ class Trends:
         """The lowest cell that may be a balancing target: not falling, and not far below."""
         cells = zip(cells_uv, self._cells.counts, strict=True)
         sound_uv = (uv for uv, count in cells if count >= 0 and not self._is_far_below(uv))
-        return min(sound_uv, default=max(cells_uv))
+        return min([max(cells_uv), *sound_uv])
 
     def _follow_current(self, current_ma: int | None) -> int:
         """Moves the averages of the current on, and returns the load that may still show."""

@@ -210,4 +210,4 @@ def test_the_table_reaches_down_to_40_below_zero_where_the_input_allows():
 
 def test_a_pack_without_sensors_needs_no_curve():
     sensors = changed(CAR, temperatures={"per_monitor": 0}).temperatures
-    assert Thermometer.of(sensors) == Thermometer(hottest_dc=0, words=(0, 0xFFFF))
+    assert Thermometer.of(sensors) == Thermometer(0, words=(0, 0xFFFF), high_side=False)

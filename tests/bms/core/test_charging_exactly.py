@@ -190,3 +190,9 @@ def test_without_a_sensor_nothing_flows_outside_a_charge(new_desk):
         desk.set_cells(FULL_UV - 10_500)
         desk.activate()
     assert blind.decisions.limits.charge_ma == measured.decisions.limits.charge_ma
+
+
+def test_a_charger_that_has_reported_once_may_not_fall_silent(desk):
+    charging(desk, 3_800_000).charger = ChargerStatus.SILENT
+    desk.step()
+    assert Warn.CHARGER_SILENT in desk.report.warnings

@@ -154,3 +154,22 @@ def test_the_sum_of_the_cells_is_rounded_down(desk):
     desk.cells_uv[1] += 999
     desk.module_excess_mv = 1_001
     assert desk.scans_to_trip() == 6
+
+
+@pytest.mark.parametrize(("closed", "bleeds"), [(True, True), (None, True), (False, False)])
+def test_a_circuit_that_is_not_sensed_does_not_bar_the_bleeding(new_desk, closed, bleeds):
+    desk = new_desk(balancing={"settle_s": 0}, overrides={"bleed_with_circuit_open": False})
+    desk.circuit_closed = closed
+    desk.cells_uv[2] = 3_900_000
+    desk.run(2_000)
+    assert any(desk.decisions.bleed_masks) == bleeds
+
+
+def test_the_recovery_from_an_overcharge_stops_at_any_other_fault(new_desk):
+    desk = new_desk(overrides={"recover_overcharge": True})
+    desk.cells_uv[2] = 4_250_000
+    desk.run(500)
+    assert desk.decisions.bleed_through_faults
+    desk.current_failed = True
+    desk.run(500)
+    assert not desk.decisions.bleed_through_faults

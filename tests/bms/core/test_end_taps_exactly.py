@@ -2,6 +2,7 @@
 
 import pytest
 
+from bms.core.faults import Cause
 from bms.core.integers import has_bit
 from bms.core.signals import Check
 from tests.bms.core.desk import UNUSUAL
@@ -225,3 +226,10 @@ def test_a_load_alone_or_a_sunken_cell_alone_keeps_no_suspicion(plain, sunk_mv, 
     plain.sink_top(sunk_mv, hidden_mv=0)
     plain.scan(load_mv=load_mv)
     assert plain.desk.report.cells_trusted
+
+
+@pytest.mark.parametrize(("end", "tap"), [(BOTTOM, 0), (TOP, 8)])
+def test_the_tap_outside_the_end_cell_is_named(new_desk, end, tap):
+    monitor = Monitor(new_desk())
+    assert [monitor.verdict(end, 300) for _ in range(2)] == ["open", "proven"]
+    assert monitor.desk.faults == [(Cause.OPEN_TAP, tap)]

@@ -196,3 +196,11 @@ def test_among_eight_the_second_loss_adds_a_sixth(new_desk):
         swing(desk, ratio, ms=50)
         desk.run(150)
     assert desk.activate().decisions.limits.charge_ma == whole_ma * 6 // 8
+
+
+def test_no_ratio_counts_for_more_than_30(slow_desk):
+    swing(slow_desk.standby(), 22_555, 22_560, 22_555, 22_555, move_uv=40_000)
+    stop(slow_desk)
+    assert limit(22_557) == 30_000
+    swing(slow_desk, *[31_000] * 6, move_uv=40_000)
+    assert not has_lost_a_cell(slow_desk)
