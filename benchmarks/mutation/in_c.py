@@ -167,19 +167,20 @@ def _killer(program: Path, pack: _Pack, likely_killers: list[str]) -> str | None
             return trace.test
     # One replay of all is much quicker. But as in the tests, only a replay on its own counts.
     remaining = pack.traces
-    while remaining:
-        output = _replay(program, pack, remaining)
-        start = 0
-        for index, trace in enumerate(remaining):  # noqa: B007
-            if not output.startswith(trace.reports, start):
-                break
-            start += len(trace.reports)
-        else:
-            return None
-        if not _agrees(program, pack, trace):
-            return trace.test
-        remaining = remaining[index + 1 :]
+    while remaining := _from_first_difference(_replay(program, pack, remaining), remaining):
+        suspect, *remaining = remaining
+        if not _agrees(program, pack, suspect):
+            return suspect.test
     return None
+
+
+def _from_first_difference(output: bytes, traces: list[Trace]) -> list[Trace]:
+    start = 0
+    for index, trace in enumerate(traces):
+        if not output.startswith(trace.reports, start):
+            return traces[index:]
+        start += len(trace.reports)
+    return []
 
 
 def _agrees(program: Path, pack: _Pack, trace: Trace) -> bool:
