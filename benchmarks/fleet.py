@@ -27,6 +27,7 @@ from bms.sim.tolerances import Tolerances
 CARS = 500
 SPECIAL_CARS = 10  # run the image, and as many others an endurance
 PHASE_S = 20
+_ENDURANCE_SEEDS = range(SPECIAL_CARS, 2 * SPECIAL_CARS)
 _CASE_PACKS = Path(__file__).parents[1] / "tests" / "cases" / "packs"
 _DRIVER_STEP_S = 0.05
 _LONGEST_ENDURANCE_S = 7_200
@@ -149,7 +150,7 @@ def _try_numbered(seed: int) -> Result:
     """The first cars run the image, and the next ones an endurance."""
     pack = packs()[seed % len(packs())]
     core: CoreName = "firmware" if seed < SPECIAL_CARS else "python"
-    result = try_car(pack, seed, core, endurance=SPECIAL_CARS <= seed < 2 * SPECIAL_CARS)
+    result = try_car(pack, seed, core, endurance=seed in _ENDURANCE_SEEDS)
     if problem := result.false_trip or result.miss:
         print(f"  {result.car}: {problem}", flush=True)
     return result
@@ -158,13 +159,15 @@ def _try_numbered(seed: int) -> Result:
 if __name__ == "__main__":
     cars = int(sys.argv[1]) if sys.argv[1:] else CARS
     first = int(sys.argv[2]) if sys.argv[2:] else 0
+    seeds = range(first, first + cars)
     with ProcessPoolExecutor() as pool:
-        results = list(pool.map(_try_numbered, range(first, first + cars)))
+        results = list(pool.map(_try_numbered, seeds))
     finished = sum(result.distance_m >= ENDURANCE_M for result in results)
-    slowest = max(result.deadline_share for result in results)
+    endurances = sum(seed in _ENDURANCE_SEEDS for seed in seeds)
+    slowest = max(result.deadline_share for result in results if not result.miss)
     report(
         f"False trips in {cars} cars", sum(bool(r.false_trip) for r in results), "cars", at_most=0
     )
     report("Missed, late or misnamed trips", sum(bool(r.miss) for r in results), "cars", at_most=0)
-    report("Slowest trip", 100 * slowest, "% of its deadline", at_most=100)
-    report("Finished an endurance", finished, "cars", at_least=SPECIAL_CARS)
+    report("Slowest of the other trips", 100 * slowest, "% of its deadline")
+    report("Finished an endurance", finished, "cars", at_least=endurances)
