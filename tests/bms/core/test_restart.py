@@ -63,7 +63,7 @@ def live_dc_link(desk):
 def warming(desk):
     for tenths in (380, 450):
         desk.temperatures_dc[1] = tenths
-        desk.run(500)
+        desk.run(2_500)
 
 
 def lost_cell(desk):

@@ -194,6 +194,14 @@ def test_two_of_six_sensors_that_warm_explain_no_climb_of_another(slow_desk):
     assert slow_desk.report.suspects.sensor == 6
 
 
+def test_a_single_sensor_is_watched_as_the_whole_pack(new_desk):
+    desk = new_desk(temperatures={"unused": [2, 3, 4, 5, 6]})
+    desk.run(1_000)
+    desk.temperatures_dc[1] = 350
+    desk.run(1_500)
+    assert has_climbed(desk)
+
+
 def test_sleep_forgets_every_sign(slow_desk):
     settle(slow_desk)
     slow_desk.cells_uv[5] -= 100_000
@@ -203,6 +211,7 @@ def test_sleep_forgets_every_sign(slow_desk):
     slow_desk.request = Request.SLEEP
     slow_desk.step()
     slow_desk.request = Request.NONE
+    slow_desk.current_ma = 10_000  # so that no cell can count as back
     compare(slow_desk.standby())
     assert not slow_desk.report.warnings
 
