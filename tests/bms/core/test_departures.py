@@ -4,35 +4,22 @@ import pytest
 
 from bms.core.faults import Warn
 from bms.core.signals import Request
+from tests.bms.core.exactly import AVERAGE_MS, at_and_beyond, compare, settle
 
 LEVEL_UV = 3_800_000
 COUNT_UV = 200
 MARGIN_UV = 30_000
 ONE_C_MA = 13_500
 MARGIN_AT_1C_UV = MARGIN_UV + 13_200
-AVERAGE_MS = 16_000
 FALL, RISE = -1, 1
 
 either_way = pytest.mark.parametrize("way", [FALL, RISE], ids=["fall", "rise"])
-at_and_beyond = pytest.mark.parametrize("beyond", [False, True], ids=["at", "beyond"])
 
 
 def place(desk, cell_uv, others_uv=0, level_uv=LEVEL_UV):
     """Sets cell 5 and the others, each as a difference from the level."""
     desk.set_cells(level_uv + others_uv)
     desk.cells_uv[5] = level_uv + cell_uv
-
-
-def compare(desk, times=1):
-    for _ in range(times):
-        desk.step(500)
-
-
-def settle(desk):
-    """Lets the averages catch up with the cells and the current."""
-    desk.standby()
-    for _ in range(4):
-        desk.step(AVERAGE_MS)
 
 
 def has_departed(desk):

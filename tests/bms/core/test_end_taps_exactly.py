@@ -6,6 +6,7 @@ from bms.core.faults import Cause
 from bms.core.integers import has_bit
 from bms.core.signals import Check
 from tests.bms.core.desk import UNUSUAL
+from tests.bms.core.exactly import at_and_beyond
 
 BOTTOM, TOP = 1, 8
 SQUEEZE_OF = {BOTTOM: Check.SQUEEZE_ODD, TOP: Check.SQUEEZE_EVEN}
@@ -15,7 +16,6 @@ EVEN_MV = (3_800,) * 8
 NOISE_MV = 8
 DIODE_STEP_MV = 100
 
-at_and_beyond = pytest.mark.parametrize("beyond", [False, True], ids=["at", "beyond"])
 either_end = pytest.mark.parametrize("end", [BOTTOM, TOP], ids=["bottom", "top"])
 either_way = pytest.mark.parametrize("way", [-1, 1], ids=["less", "more"])
 

@@ -6,11 +6,10 @@ from bms.core.faults import Warn
 from bms.core.signals import Request
 from bms.core.states import State
 from tests.bms.core.desk import LONG_SCANS
+from tests.bms.core.exactly import at_and_beyond
 
 HALF_A_LOSS = 250  # with three in parallel, in thousandths of the group's resistance
 DOUBT_AFTER_A_STOP = 80  # with all sensors alike
-
-at_and_beyond = pytest.mark.parametrize("beyond", [False, True], ids=["at", "beyond"])
 
 
 def swing(desk, *ratios, ms=200, move_uv=200_000):

@@ -6,26 +6,12 @@ from bms.core.faults import Warn
 from bms.core.settings import Window
 from bms.core.signals import Request
 from tests.bms.core.desk import LONG_SCANS
+from tests.bms.core.exactly import AVERAGE_MS, at_and_beyond, compare, settle
 
-AVERAGE_MS = 16_000
 # 18 % of charge below 3.8 V is 3.64 V, and 40 mV of that may be hysteresis.
 FAR_BELOW_UV = 3_600_000
 SAG_100_MV_MA = 13_330
 HEATS_16_K_MA = 97_212
-
-at_and_beyond = pytest.mark.parametrize("beyond", [False, True], ids=["at", "beyond"])
-
-
-def compare(desk, times=1):
-    for _ in range(times):
-        desk.step(500)
-
-
-def settle(desk):
-    """Lets the averages catch up with the readings and the current."""
-    desk.standby()
-    for _ in range(4):
-        desk.step(AVERAGE_MS)
 
 
 def set_temperatures(desk, tenths):
