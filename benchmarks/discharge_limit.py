@@ -119,21 +119,30 @@ def obey(pack: Pack, pulses: list[Pulse]) -> Outcome:
     )
 
 
-def outcomes_for(folder: Path, cell: dict[str, object]) -> list[Outcome]:
-    pack = changed(load_pack("bench"), cell=cell)
+def outcomes_for(folder: Path, pack: Pack) -> list[Outcome]:
     tests = sorted(folder.glob("hppc*.csv"))
     return [obey(pack, pulses) for path in tests for pulses in pulse_sets(path)]
 
 
+def report_outcomes(title: str, outcomes: list[Outcome]) -> None:
+    first = 100 * np.array([outcome.first_share for outcome in outcomes])
+    mean = 100 * np.array([outcome.mean_share for outcome in outcomes])
+    room_mv = 1000 * min(outcome.least_room_v for outcome in outcomes)
+    print(f"{title}, {len(outcomes)} sets of pulses")
+    report("  Least room above the minimum voltage", room_mv, "mV", at_least=0)
+    report("  Least mean limit over 10 s", mean.min(), "% of the possible", at_least=70)
+    report("  Least limit at rest", first.min(), "% of the possible", at_least=70)
+    report("  Limits at rest below 70 %", int((first < 70).sum()), "sets")
+    report("  Limits at rest above the true one", int((first > 100).sum()), "sets")
+
+
 if __name__ == "__main__":
-    for folder, cell in CELLS.items():
-        outcomes = outcomes_for(reference_data() / folder, cell)
-        first = 100 * np.array([outcome.first_share for outcome in outcomes])
-        mean = 100 * np.array([outcome.mean_share for outcome in outcomes])
-        room_mv = 1000 * min(outcome.least_room_v for outcome in outcomes)
-        print(f"{Path(folder).name}, {len(outcomes)} sets of pulses")
-        report("  Least room above the minimum voltage", room_mv, "mV", at_least=0)
-        report("  Least mean limit over 10 s", mean.min(), "% of the possible", at_least=70)
-        report("  Least limit at rest", first.min(), "% of the possible", at_least=70)
-        report("  Limits at rest below 70 %", int((first < 70).sum()), "sets")
-        report("  Limits at rest above the true one", int((first > 100).sum()), "sets")
+    for name, cell in CELLS.items():
+        folder = reference_data() / name
+        pack = changed(load_pack("bench"), cell=cell)
+        outcomes = outcomes_for(folder, pack)
+        report_outcomes(folder.name, outcomes)
+        # The sensors' usual supply has a tolerance, for which the cold derating starts earlier.
+        regulated = outcomes_for(folder, changed(pack, temperatures={"supply_v": 5.0}))
+        if regulated != outcomes:
+            report_outcomes(f"{folder.name}, sensors on a regulated supply", regulated)
