@@ -58,8 +58,7 @@ def _run(language: str, options: argparse.Namespace, tests: list[Test]) -> bool:
             for results in pool.imap(functools.partial(_judge_file, options), _core.paths):
                 _report_file(results)
                 judged += results
-    whole = options.tests == [TESTS] and not options.again
-    return _report_mutants(judged, whole=whole) and every_branch_taken
+    return _report_mutants(judged, options) and every_branch_taken
 
 
 def _judge_file(options: argparse.Namespace, path: Path) -> list[tuple[Mutant, Verdict]]:
@@ -111,19 +110,21 @@ def _report_file(results: list[tuple[Mutant, Verdict]]) -> None:
             print(f"  unexplained survivor, line {mutant.line}: {mutant.name}", flush=True)
 
 
-def _report_mutants(judged: list[tuple[Mutant, Verdict]], *, whole: bool) -> bool:
+def _report_mutants(judged: list[tuple[Mutant, Verdict]], options: argparse.Namespace) -> bool:
     fates = Counter(verdict.fate for _, verdict in judged)
     counted = len(judged) - fates[Fate.DOES_NOT_COMPILE]
     print(f"{_core.language}: " + ", ".join(f"{fate}: {fates[fate]}" for fate in Fate))
     killed_percent = 100 * (counted - fates[Fate.SURVIVES]) / counted
     name = f"{_core.language}: of {counted} mutants, killed"
-    report(name, killed_percent, "%", at_least=LEAST_KILLED_PERCENT)
+    least_percent = LEAST_KILLED_PERCENT if set(options.parts) == set(PARTS) else None
+    report(name, killed_percent, "%", at_least=least_percent)
     survivors = {mutant.name for mutant, verdict in judged if verdict.fate is Fate.SURVIVES}
     files = tuple(path.name for path in _core.paths)
-    stale = [name for name in _EXPLAINED - survivors if whole and name.startswith(files)]
+    all_tried = options.tests == [TESTS] and not options.again
+    stale = [name for name in _EXPLAINED - survivors if all_tried and name.startswith(files)]
     for name in sorted(stale):
         print(f"explained, but no longer a survivor: {name}")
-    return killed_percent >= LEAST_KILLED_PERCENT and survivors <= _EXPLAINED and not stale
+    return killed_percent >= (least_percent or 0) and survivors <= _EXPLAINED and not stale
 
 
 def main() -> int:
