@@ -1,7 +1,7 @@
 """From a monitor's result words to the core's integers."""
 
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,15 +15,16 @@ Scan = list[MonitorReading | None]  # by address
 _UV_PER_WORD = 1e6 / conversions.WORDS_PER_VOLT
 _WORDS = np.arange(conversions.FULL_SCALE + 1)
 _MICROVOLTS: list[int] = (_WORDS * _UV_PER_WORD + 0.5).astype(int).tolist()
+_REMEMBERED_WORDS = 2048  # temperatures change slowly, so most words come again
 
 
 @lru_cache(maxsize=8)
 def _tenths_by_word(thermometer: Thermometer) -> Callable[[int], int]:
-    """The thermometer as a function that works out each word's temperature only once."""
-    return cache(lambda word: thermometer.read_dc([word])[0])
+    """The thermometer as a function that remembers the latest words."""
+    return lru_cache(maxsize=_REMEMBERED_WORDS)(lambda word: thermometer.read_dc([word])[0])
 
 
-@cache
+@lru_cache(maxsize=_REMEMBERED_WORDS)
 def _die_dc(word: int) -> int:
     return round(conversions.analog_die_celsius(word) * 10)
 
