@@ -50,6 +50,7 @@ class Run(NamedTuple):
     pauses: int
     past_target_mv: float  # of the bled cell that ended lowest; negative if it is above its target
     output_closed: bool
+    faults: list[object]  # as the command's summary gives them
 
 
 def one_run(seed: int, folder: Path) -> Run:
@@ -75,6 +76,7 @@ def one_run(seed: int, folder: Path) -> Run:
         pauses=summary.get("pauses", 0),
         past_target_mv=1000 * float(target_v - resting_v[high].min()),
         output_closed=bool(world.circuit.edges),
+        faults=summary.get("faults", []),
     )
 
 
