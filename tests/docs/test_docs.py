@@ -54,6 +54,7 @@ def run_page(page, folder):
 
 
 @needs_bash
+@pytest.mark.slow
 def test_the_guide_leads_from_nothing_to_a_checked_image(tmp_path):
     for page in GUIDE:
         run_page(page, tmp_path)

@@ -42,6 +42,7 @@ def tool(tmp_path, monkeypatch):
         "discharge pack.toml --fast --current 1 --duration 0.1",
     ],
 )
+@pytest.mark.slow
 def test_whatever_guards_cells_warns_of_a_rash_description(cli, tmp_path, monkeypatch, command):
     monkeypatch.chdir(tmp_path)
     cli("init", "-o", "plain.toml", "--segments", 1, "--series", 14)

@@ -71,6 +71,7 @@ TINY = {
 }
 
 
+@pytest.mark.slow
 def test_a_charge_tapers_balances_and_ends_without_a_trip():
     pack = changed(load_pack("bench"), **TINY, balancing={"rest_a": 0.6, "settle_s": 1})
     rig = Rig(pack, scenario="charge")

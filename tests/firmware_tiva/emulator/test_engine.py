@@ -1,11 +1,20 @@
 """Python's exceptions find their way out of unicorn."""
 
 import _thread
+import signal
 import threading
 
 import pytest
 
 from tests.firmware_tiva.programs import Bench
+
+
+@pytest.fixture(autouse=True)
+def ctrl_c_is_heard():
+    """A shell starts its background jobs with Ctrl-C ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 def run_until_interrupted(board):
